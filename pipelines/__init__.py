@@ -1,0 +1,1 @@
+"""The shipped pipelines, as YAML, found through the `cardioflow.pipelines` entry point."""
