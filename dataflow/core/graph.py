@@ -1,0 +1,213 @@
+"""The graph: inputs, blocks, wires and outputs, and the mistakes that show before any rate is known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from dataflow.core.block import Block
+from dataflow.core.errors import Location, Problem, UsageError, unknown
+from dataflow.core.specs import Kind
+
+_WITH_ARTICLE = {"signal": "a signal", "events": "events", "summary": "a summary"}
+
+
+class End(NamedTuple):
+    """A port of a block; or, with no port, an input of the graph."""
+
+    node: str
+    port: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.node}.{self.port}" if self.port else self.node
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input of a graph.
+
+    `names` are the channels that it prefers in a file. With `channels` "one", several channels are averaged.
+    An `optional` input may be left out, and the blocks that need it are then left out too.
+    """
+
+    kind: Kind = "signal"
+    about: str = ""
+    names: tuple[str, ...] = ()
+    channels: Literal["one", "all"] = "one"
+    optional: bool = False
+    where: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A block in a graph. Nodes that share a `branch` are left out together when the rate is too low for one."""
+
+    block: Block
+    about: str = ""
+    branch: str = ""
+    where: Location | None = None
+    param_where: dict[str, Location] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Wire:
+    source: End
+    target: End
+    where: Location | None = field(default=None, compare=False)
+
+
+PlotKind = Literal["histogram", "poincare", "bland_altman", "scatter", "series", "spectrum", "timeline", "waveforms"]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that a pipeline asks of its report: of a wire, and for events of the columns `x` and `y`."""
+
+    kind: PlotKind
+    of: End
+    x: str = ""
+    y: str = ""
+    title: str = ""
+    where: Location | None = field(default=None, compare=False)
+
+
+@dataclass
+class Graph:
+    """A flat graph. The blocks of a pipeline that is used as a block are named `outer/inner`.
+
+    `headline` names the summary values to show first, each as `output.value`.
+    """
+
+    title: str = ""
+    source: str = ""
+    about: str = ""
+    inputs: dict[str, Input] = field(default_factory=dict)
+    nodes: dict[str, Node] = field(default_factory=dict)
+    wires: list[Wire] = field(default_factory=list)
+    outputs: dict[str, End] = field(default_factory=dict)
+    plots: list[Plot] = field(default_factory=list)
+    headline: list[str] = field(default_factory=list)
+
+    def input(self, name: str, **settings: Any) -> "Graph":
+        """Add an input; the settings are those of `Input`."""
+        self._claim(name)
+        self.inputs[name] = Input(**settings)
+        return self
+
+    def add(self, name: str, block: Block) -> "Graph":
+        """Add a block."""
+        self._claim(name)
+        self.nodes[name] = Node(block)
+        return self
+
+    def connect(self, *names: str) -> "Graph":
+        """Wire each `block` or `block.port` to the next."""
+        for place in range(1, len(names)):
+            source, target = names[place - 1], names[place]
+            if place > 1 and self._names_port(source, "inputs"):
+                source = source.partition(".")[0]
+            if place < len(names) - 1 and not self._names_port(target, "inputs"):
+                target = target.partition(".")[0]
+            self.wires.append(Wire(self.end(source), self.end(target, "inputs")))
+        return self
+
+    def output(self, name: str, source: str) -> "Graph":
+        """Name a `block` or `block.port` as an output."""
+        self.outputs[name] = self.end(source)
+        return self
+
+    def end(self, name: str, side: Literal["inputs", "outputs"] = "outputs") -> End:
+        """The port that `block` or `block.port` means. An inner block is `outer/inner` or `outer.inner`."""
+        if side == "outputs" and name in self.inputs:
+            return End(name)
+        node, port = name.replace(".", "/"), ""
+        if node not in self.nodes and "/" in node and node.rpartition("/")[0] in self.nodes:
+            node, _, port = node.rpartition("/")
+        if node not in self.nodes:
+            if side == "outputs" and name in self.outputs:
+                return self.outputs[name]
+            raise UsageError(unknown("block", name, [*self.nodes, *(self.inputs if side == "outputs" else ())]))
+        ports = getattr(self.nodes[node].block, side)
+        if not ports:
+            raise UsageError(f"'{node}' has no {side}")
+        if port and port not in ports:
+            raise UsageError(unknown(f"port of '{node}'", port, ports))
+        return End(node, port or next(iter(ports)))
+
+    def kind(self, source: End) -> Kind:
+        """The kind of stream that comes from a port or an input."""
+        if source.node in self.inputs:
+            return self.inputs[source.node].kind
+        return self.nodes[source.node].block.outputs[source.port].kind
+
+    def sources(self, name: str) -> list[End | None]:
+        """What feeds each input port of a block."""
+        feeding = {wire.target.port: wire.source for wire in self.wires if wire.target.node == name}
+        return [feeding.get(port) for port in self.nodes[name].block.inputs]
+
+    def to_networkx(self) -> Any:
+        """A `networkx.MultiDiGraph` of the inputs and blocks; each edge carries its `wire`."""
+        import networkx
+
+        network = networkx.MultiDiGraph()
+        network.add_nodes_from([*self.inputs, *self.nodes])
+        network.add_edges_from((wire.source.node, wire.target.node, {"wire": wire}) for wire in self.wires)
+        return network
+
+    def order(self) -> list[str]:
+        """The blocks, each after all that feed it, and otherwise as they were added."""
+        import networkx
+
+        place = {name: index for index, name in enumerate([*self.inputs, *self.nodes])}
+        ordered = networkx.lexicographical_topological_sort(self.to_networkx(), key=place.get)
+        return [name for name in ordered if name in self.nodes]
+
+    def problems(self, excused: Iterable[End] = ()) -> list[Problem]:
+        """The mistakes in the wiring. Ports that are `excused` have been reported already."""
+        found, fed = [], dict[End, End]()
+        for wire in self.wires:
+            given, port = self.kind(wire.source), self.nodes[wire.target.node].block.inputs[wire.target.port]
+            if given != port.kind:
+                gives, takes = _WITH_ARTICLE[given], _WITH_ARTICLE[port.kind]
+                found.append(Problem(f"'{wire.source}' gives {gives}, but '{wire.target}' takes {takes}", wire.where))
+            if fed.setdefault(wire.target, wire.source) != wire.source:
+                ports = ", ".join(self.nodes[wire.target.node].block.inputs)
+                message = f"'{wire.target}' is already fed by '{fed[wire.target]}'. Its block's inputs are: {ports}."
+                found.append(Problem(message, wire.where))
+        wired = {*fed, *excused}
+        for name, node in self.nodes.items():
+            for port_name, port in node.block.inputs.items():
+                if not port.optional and End(name, port_name) not in wired:
+                    found.append(Problem(f"the input '{name}.{port_name}' is not connected", node.where))
+        return found + self._cycles()
+
+    def _cycles(self) -> list[Problem]:
+        place = {name: index for index, name in enumerate([*self.inputs, *self.nodes])}
+        if all(place[wire.source.node] < place[wire.target.node] for wire in self.wires):
+            return []  # Wires that all run forwards make no cycle, and networkx is slow to import.
+        import networkx
+
+        network, found = self.to_networkx(), []
+        for component in networkx.strongly_connected_components(network):
+            part = network.subgraph(component)
+            if part.number_of_edges():
+                edges = networkx.find_cycle(part, min(component, key=place.__getitem__))
+                path = " -> ".join([*(edge[0] for edge in edges), edges[0][0]])
+                found.append(Problem(f"the wires make a cycle: {path}", part.edges[edges[-1]]["wire"].where))
+        return found
+
+    def _names_port(self, name: str, side: str) -> bool:
+        node, _, port = name.partition(".")
+        return node in self.nodes and port in getattr(self.nodes[node].block, side)
+
+    def _claim(self, name: str) -> None:
+        if fault := name_fault(name):
+            raise UsageError(fault)
+        if name in self.nodes or name in self.inputs:
+            raise UsageError(f"the name '{name}' is already taken")
+
+
+def name_fault(name: str) -> str:
+    """Why a name cannot be a block's or an input's; empty if it can."""
+    if not name or name != name.strip() or not name.isprintable() or "." in name or "->" in name:
+        return f"{name!r} cannot be a name: a name is printable text, without '.' or '->' or spaces at its ends"
+    return ""

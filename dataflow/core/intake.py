@@ -1,0 +1,79 @@
+"""The door of a running graph: what a caller pushes becomes a packet that the blocks can trust."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dataflow.core.errors import InputError
+from dataflow.core.kernels import kernel
+from dataflow.core.specs import EventsSpec, SignalSpec, Spec
+from dataflow.core.state import State
+from dataflow.core.streams import Array, Events, Signal, Summary, as_samples
+
+_FLOAT = np.dtype(np.float64)
+
+
+@kernel
+def _has_infinity(samples: Array) -> bool:
+    found = False
+    for index in range(len(samples)):
+        found |= abs(samples[index]) == math.inf
+    return found
+
+
+class Intake(State):
+    """One input of a running graph, and how far it has come."""
+
+    def __init__(self, name: str, given: Spec, bound: Spec, origin_s: float) -> None:
+        self._name, self._spec, self._origin_s = name, given, origin_s
+        self._mono = isinstance(given, SignalSpec) and len(given.channels) == 1
+        self._average = given != bound
+        self.count = 0
+        self.until_s = 0.0
+
+    @property
+    def time_s(self) -> float:
+        return self.count / self._spec.rate_hz if isinstance(self._spec, SignalSpec) else self.until_s
+
+    def check(self, data: Any) -> Any:
+        """The data as a packet, or `InputError`. Nothing is counted yet, so a refused push loses nothing."""
+        if self._mono and type(data) is np.ndarray and data.dtype is _FLOAT and data.strides == (8,):
+            return np.where(np.isinf(data), np.nan, data) if _has_infinity(data) else data
+        if isinstance(self._spec, SignalSpec):
+            return self._samples(self._spec, data)
+        if not isinstance(data, Events if isinstance(self._spec, EventsSpec) else Summary):
+            raise InputError(f"the input '{self._name}' takes {self._spec}, not {type(data).__name__}")
+        return self._events(self._spec, data) if isinstance(self._spec, EventsSpec) else data
+
+    def _samples(self, spec: SignalSpec, data: Any) -> Array:
+        if isinstance(data, Signal) and not math.isclose(data.rate_hz, spec.rate_hz):
+            raise InputError(f"the input '{self._name}' runs at {spec.rate_hz:g} Hz, not {data.rate_hz:g} Hz")
+        samples = as_samples(data)
+        if not len(samples):
+            return np.empty(0) if self._average else spec.empty()
+        if samples.shape[1:] != spec.empty().shape[1:]:
+            raise InputError(
+                f"the input '{self._name}' has {len(spec.channels)} channel(s), but samples of shape {samples.shape}"
+                " came; open the stream with channels= to match"
+            )
+        if _has_infinity(samples.reshape(-1)):
+            samples = np.where(np.isinf(samples), np.nan, samples)
+        return samples.mean(axis=1) if self._average else samples
+
+    def _events(self, spec: EventsSpec, data: Any) -> Events:
+        events = spec.shifted(spec.conform(data), -self._origin_s)
+        times = events.times
+        if not np.isfinite(times).all() or (np.diff(times) < 0).any():
+            raise InputError(f"the rows of the input '{self._name}' must have times, and be in order of time")
+        if len(times) and self.until_s > 0 and times[0] < self.until_s - 1e-9:
+            raise InputError(f"a row of the input '{self._name}' lies before {self.until_s:g} s, which has passed")
+        said = events.until_s if events.until_s is not None and math.isfinite(events.until_s) else 0.0
+        return events.complete_until(max(self.until_s, said, *times[-1:].tolist()))
+
+    def admit(self, packet: Any) -> None:
+        """Count a checked packet as having entered."""
+        if type(packet) is np.ndarray:
+            self.count += len(packet)
+        elif isinstance(packet, Events):
+            self.until_s = packet.until_s or 0.0

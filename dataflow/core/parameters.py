@@ -1,0 +1,94 @@
+"""A block's parameters, declared once as annotated fields. pydantic is loaded only to validate or describe them."""
+
+import inspect
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from dataflow.core.errors import Refusal, unknown
+
+REQUIRED: Any = inspect.Parameter.empty
+# The keys that a block's entry in a pipeline has beside its parameters.
+ENTRY_KEYS = ("type", "use", "about", "optional", "bypass")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What a parameter means, its default (REQUIRED if it has none) and its limits."""
+
+    doc: str = ""
+    default: Any = REQUIRED
+    limits: Mapping[str, float] = field(default_factory=dict)
+
+
+def param(
+    doc: str,
+    default: Any = REQUIRED,
+    *,
+    gt: float | None = None,
+    ge: float | None = None,
+    lt: float | None = None,
+    le: float | None = None,
+) -> Any:
+    """Declare a parameter: `cutoff_hz: float = param("where the gain is -3 dB", 10.0, gt=0)`."""
+    limits = {"gt": gt, "ge": ge, "lt": lt, "le": le}
+    return Parameter(doc, default, {name: limit for name, limit in limits.items() if limit is not None})
+
+
+def declared(cls: type) -> dict[str, Parameter]:
+    """The parameters that a class adds in its own body: its public annotated fields."""
+    found = {}
+    for name, annotation in inspect.get_annotations(cls).items():
+        if not name.startswith("_") and "ClassVar" not in str(annotation):
+            value = vars(cls).get(name, REQUIRED)
+            found[name] = value if isinstance(value, Parameter) else Parameter(default=value)
+    return found
+
+
+@cache
+def _model(cls: Any) -> Any:
+    import pydantic
+
+    hints = typing.get_type_hints(cls, include_extras=True)
+    fields: dict[str, Any] = {}
+    for name, parameter in cls.parameters.items():
+        default = ... if parameter.default is REQUIRED else parameter.default
+        # The alias keeps a parameter's name from clashing with an attribute of pydantic's own.
+        info = pydantic.Field(default, alias=name, description=parameter.doc, **parameter.limits)
+        fields[f"field_{name}"] = hints[name], info
+    config = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, validate_default=True)
+    return pydantic.create_model(cls.__name__, __config__=config, **fields)
+
+
+def json_schema(cls: type) -> dict[str, Any]:
+    """The JSON Schema of a block's parameters."""
+    schema: dict[str, Any] = _model(cls).model_json_schema()
+    return schema
+
+
+def validated(cls: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Refusal]]:
+    """Every parameter's value, defaults filled in; or else one refusal for each parameter that is wrong."""
+    import pydantic
+
+    try:
+        model = _model(cls).model_validate(dict(given))
+    except pydantic.ValidationError as error:
+        values, faults = {}, {str(fault["loc"][0]).removeprefix("field_"): fault for fault in error.errors()[::-1]}
+        refusals = [Refusal(_explain(cls, name, fault), name) for name, fault in reversed(faults.items())]
+    else:
+        values, refusals = {name: getattr(model, f"field_{name}") for name in cls.parameters}, []
+    for name, value in given.items():
+        if isinstance(value, bool) and not isinstance(values.get(name, value), bool):
+            refusals.append(Refusal(f"{name} should be a number, not {str(value).lower()}", name))
+    return values, refusals
+
+
+def _explain(cls: Any, name: str, fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "extra_forbidden":
+        return unknown(f"parameter of {cls.__name__}", name, cls.parameters)
+    if fault["type"] == "missing" and len(fault["loc"]) == 1:
+        return f"{cls.__name__} needs the parameter {name} ({cls.parameters[name].doc or 'it has no default'})"
+    wish = fault["msg"].removeprefix("Input ").partition(", unable to")[0].partition(", got a")[0]
+    return f"{name} {wish[0].lower()}{wish[1:]}, not {repr(fault['input'])[:60]}"

@@ -1,0 +1,229 @@
+"""The one scheduler. A batch run is a stream with large chunks."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dataflow.core.binding import Plan, bind
+from dataflow.core.errors import BlockError, DataflowError, UsageError, unknown
+from dataflow.core.graph import End, Graph
+from dataflow.core.intake import Intake
+from dataflow.core.result import Result
+from dataflow.core.source import Source
+from dataflow.core.specs import SignalSpec, Spec
+from dataflow.core.stages import Stage
+from dataflow.core.state import Arrays, State, capture, restore
+from dataflow.core.streams import Summary, as_samples, join
+
+# Samples on the fastest wire in one step: enough to hide the cost of a call, few enough to stay in the cache.
+STEP_SAMPLES = 32768
+# Slot 0 always holds None, for unwired ports. Slot 1 holds the time up to which sources are to produce.
+_NOTHING, _CLOCK = 0, 1
+
+
+class Stream(State):
+    """A running graph: `push` chunks of any size, then `close`.
+
+    Parameters
+    ----------
+    graph
+        What to run.
+    inputs
+        The spec of each input.
+    origin_s
+        The time of the first sample. Inside the graph, and in taps, time counts from that sample.
+    """
+
+    def __init__(self, graph: Graph, inputs: Mapping[str, Spec], origin_s: float = 0.0) -> None:
+        self._plan = plan = bind(graph, inputs)
+        self._outputs = plan.outputs
+        self._slot_of = slot_of = {end: place for place, end in enumerate(plan.specs, start=2)}
+        self._slots: list[Any] = [None] * (len(slot_of) + 2)
+        self._taps: list[tuple[int, Callable[[Any], object]]] = []
+        self._out_slots = [slot_of[graph.outputs[name]] for name in self._outputs]
+        self.origin_s = origin_s
+        self.intakes = {name: Intake(name, spec, plan.specs[End(name)], origin_s) for name, spec in inputs.items()}
+        self.stages = [self._stage(name) for name in plan.blocks]
+        self.emitted = [0] * len(self._out_slots)
+        self.clock_s = 0.0
+        self.closed = False
+        self._doors = {name: (intake, slot_of[End(name)]) for name, intake in self.intakes.items()}
+        self._only = next(iter(self._doors.values())) if len(self._doors) == 1 else None
+        self._sources = [block for stage in self.stages for block in stage.blocks if isinstance(block, Source)]
+        self._steps = [
+            (stage.blocks[0].process, *slots, stage) if (slots := stage.shortcut()) else (stage.step, 0, 0, stage)
+            for stage in self.stages
+        ]
+        rates = [spec.rate_hz for spec in plan.specs.values() if isinstance(spec, SignalSpec)]
+        self._step_s = STEP_SAMPLES / max(rates, default=1.0)
+        given = [spec.rate_hz for spec in inputs.values() if isinstance(spec, SignalSpec)]
+        self._step_samples = max(1, round(self._step_s * max(given, default=1.0)))
+
+    def _stage(self, name: str) -> Stage:
+        plan, blocks = self._plan, self._plan.blocks[name]
+        sources = [end or End("") for end in plan.graph.sources(name)]
+        inputs = [(self._slot_of.get(end, _NOTHING), plan.specs.get(end)) for end in sources] or [(_CLOCK, None)]
+        ends = [End(name, port) for port in blocks[0].outputs]
+        try:
+            return Stage(name, blocks, inputs, [(self._slot_of[end], plan.specs[end]) for end in ends])
+        except Exception as error:
+            self._fail(name, error)
+
+    @property
+    def plan(self) -> Plan:
+        """The bound graph: each wire's spec and latency."""
+        return self._plan
+
+    @property
+    def outputs(self) -> dict[str, Spec]:
+        """The specs of the outputs."""
+        return self._outputs
+
+    @property
+    def step_s(self) -> float:
+        """The length of chunk that suits this graph best."""
+        return self._step_s
+
+    @property
+    def time_s(self) -> float:
+        """How much of the recording has entered."""
+        return max([self.clock_s, *(intake.time_s for intake in self.intakes.values())])
+
+    @property
+    def source_duration_s(self) -> float:
+        """The length of the longest simulated recording in the graph."""
+        return max((source.length / source.rate_hz for source in self._sources), default=0.0)
+
+    @property
+    def warnings(self) -> list[str]:
+        blocks = (block for stage in self.stages for block in stage.blocks)
+        return list(dict.fromkeys([*self._plan.warnings, *(text for block in blocks for text in block.warnings)]))
+
+    def tap(self, wire: End | str, receive: Callable[[Any], object]) -> Spec:
+        """Hand every packet of a wire to `receive`, which must copy what it keeps. Returns the wire's spec."""
+        end = wire if isinstance(wire, End) else self._plan.graph.end(wire)
+        if end not in self._slot_of:
+            raise UsageError(f"'{wire}' does not run: {self._plan.left_out[end.node]}")
+        self._taps.append((self._slot_of[end], receive))
+        return self._plan.specs[end]
+
+    def push(self, data: Any) -> Result:
+        """Take the next chunk, or a dict of chunks by input, and return what has become final."""
+        if self.closed:
+            raise UsageError("the stream is closed")
+        only = self._only
+        if only is None or type(data) is not np.ndarray or self._sources or data.size > self._step_samples:
+            return self.collect(self._push_in_steps(data))
+        intake, slot = only
+        packet = intake.check(data)
+        intake.count += len(packet)
+        self._slots[slot] = packet if len(packet) else None
+        return self._run()
+
+    def _push_in_steps(self, data: Any) -> Iterable[Result]:
+        if not isinstance(data, Mapping) or isinstance(data, Summary):
+            if self._only is None:
+                raise UsageError(f"push a dict of chunks by input; the inputs are: {', '.join(self._doors) or 'none'}")
+            data = dict.fromkeys(self._doors, data)
+        for name in data.keys() - self._doors.keys():
+            raise UsageError(unknown("input", name, self._doors))
+        packets = {name: self.intakes[name].check(chunk) for name, chunk in data.items()}
+        lengths = [len(packet) for packet in packets.values() if isinstance(packet, np.ndarray)]
+        steps = max(1, math.ceil(max(lengths, default=0) / self._step_samples))
+        for step in range(steps):
+            for name, (intake, slot) in self._doors.items():
+                packet = packets.get(name)
+                if isinstance(packet, np.ndarray):
+                    packet = packet[len(packet) * step // steps : len(packet) * (step + 1) // steps]
+                    packet = packet if len(packet) else None
+                elif step:
+                    packet = None
+                intake.admit(packet)
+                self._slots[slot] = packet
+            if self._sources:
+                self._slots[_CLOCK] = self.time_s
+            yield self._run()
+
+    def advance(self, until_s: float) -> Result:
+        """Let the graph's simulators run up to a time. In a graph with inputs they keep pace by themselves."""
+        if self.closed:
+            raise UsageError("the stream is closed")
+        return self.collect(self._advance_in_steps(min(until_s, self.source_duration_s)))
+
+    def _advance_in_steps(self, until_s: float) -> Iterable[Result]:
+        for _, slot in self._doors.values():
+            self._slots[slot] = None
+        while self.clock_s < until_s:
+            self._slots[_CLOCK] = self.clock_s = min(until_s, self.clock_s + self._step_s)
+            yield self._run()
+
+    def _run(self) -> Result:
+        slots = self._slots
+        try:
+            for call, source, target, stage in self._steps:  # noqa: B007 (the stage is named if it fails)
+                if not source:
+                    call(slots)
+                elif (samples := slots[source]) is None or (samples := call(samples)) is None:
+                    slots[target] = None
+                elif type(samples) is np.ndarray:
+                    slots[target] = samples if len(samples) else None
+                else:
+                    slots[target] = as_samples(samples)
+        except Exception as error:
+            self._fail(stage.name, error)
+        return self._emit()
+
+    def _emit(self) -> Result:
+        slots = self._slots
+        for slot, receive in self._taps:
+            if slots[slot] is not None:
+                receive(slots[slot])
+        starts, packets = self.emitted, []
+        self.emitted = emitted = starts.copy()
+        for place, slot in enumerate(self._out_slots):
+            packets.append(packet := slots[slot])
+            if packet is not None:
+                emitted[place] += len(packet)
+        return Result(self, packets, starts)
+
+    def close(self) -> Result:
+        """End the recording and return the rest: what was held back, and the summaries."""
+        rest = self.advance(math.inf)
+        self.closed = True
+        self._slots[_CLOCK] = duration_s = self.time_s
+        for stage in self.stages:
+            try:
+                stage.close(self._slots, duration_s)
+            except Exception as error:
+                self._fail(stage.name, error)
+        return self.collect([rest, self._emit()])
+
+    def collect(self, results: Iterable[Result]) -> Result:
+        """Successive results of this stream, as one."""
+        starts = None
+        wires: list[list[Any]] = [[] for _ in self._out_slots]
+        for result in results:
+            starts = starts or result._starts
+            for wire, packet in zip(wires, result._packets, strict=True):
+                if packet is not None:
+                    if wire and not len(wire[-1]):
+                        wire.pop()
+                    wire.append(packet)
+        packets = [None if not wire else wire[0] if len(wire) == 1 else join(wire) for wire in wires]
+        return Result(self, packets, starts or self.emitted)
+
+    def _fail(self, name: str, error: Exception) -> NoReturn:
+        self.closed = True
+        cause = str(error) if isinstance(error, DataflowError) else f"{type(error).__name__}: {error}"
+        raise BlockError(f"block '{name}' failed: {cause}") from error
+
+    def snapshot(self) -> tuple[Any, Arrays]:
+        """The whole state, as data that JSON can hold and the arrays that it refers to."""
+        arrays: Arrays = []
+        return capture(self, arrays), arrays
+
+    def restore(self, data: Any, arrays: Arrays) -> None:
+        """Take up the state that `snapshot` gave, for the same graph and inputs."""
+        restore(data, arrays, self)

@@ -1,0 +1,207 @@
+"""What is known of a wire before any sample flows, and what a block's port asks of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from dataflow.core.errors import InputError, RateTooLow, Refusal, unknown
+from dataflow.core.streams import Array, Events, Signal, Summary
+
+Kind = Literal["signal", "events", "summary"]
+ColumnKind = Literal["number", "instant", "integer", "flag", "text", "waveform"]
+
+_DTYPES: dict[str, Any] = {"integer": np.int64, "flag": np.bool_, "text": np.str_, "waveform": object}
+_INSTANTS = ("time_s", "start_s", "end_s")
+
+
+@dataclass(frozen=True)
+class SignalSpec:
+    """A signal's rate, unit (empty when not known) and channel names. Its sample k lies at k / rate_hz seconds."""
+
+    kind: ClassVar[Kind] = "signal"
+    rate_hz: float
+    unit: str = ""
+    channels: tuple[str, ...] = ("0",)
+
+    def changed(self, **changes: Any) -> "SignalSpec":
+        return replace(self, **changes)
+
+    def samples(self, duration_s: float) -> int:
+        """The whole number of samples nearest to a duration, and at least one."""
+        return max(1, round(duration_s * self.rate_hz))
+
+    def index(self, time_s: float) -> int:
+        """The first sample at or after a time. Rounding in the time does not move it."""
+        return math.ceil(time_s * self.rate_hz - 1e-5)
+
+    def require_unit(self, *units: str) -> None:
+        """Refuse a signal whose unit is known and is none of these."""
+        if self.unit and self.unit not in units:
+            raise Refusal(f"needs a signal in {' or '.join(units)}, but this one is in {self.unit}")
+
+    def require_below_nyquist(self, **frequencies_hz: float) -> None:
+        """Refuse a frequency at or above half the rate; each keyword is the name of a parameter."""
+        for name, frequency in frequencies_hz.items():
+            if frequency >= self.rate_hz / 2:
+                message = f"{name} is {frequency:g} Hz, which is not below half the rate of {self.rate_hz:g} Hz"
+                raise RateTooLow(message, name)
+
+    def empty(self) -> Array:
+        return np.empty(0 if len(self.channels) == 1 else (0, len(self.channels)))
+
+    def __str__(self) -> str:
+        rate = f"{self.rate_hz / 1000:.5g} kHz" if self.rate_hz >= 1000 else f"{self.rate_hz:.5g} Hz"
+        channels = f"{len(self.channels)} channels" if len(self.channels) > 1 else ""
+        return ", ".join(filter(None, (rate, self.unit, channels)))
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of events. An `instant` is a time in the recording, which moves with the recording's start.
+
+    The points of a `waveform` lie `step` apart, in `step_unit`: seconds for a sound, Hz for a spectrum.
+    """
+
+    unit: str = ""
+    kind: ColumnKind = "number"
+    step: float = 1.0
+    step_unit: str = "s"
+
+    @property
+    def dtype(self) -> Any:
+        return _DTYPES.get(self.kind, np.float64)
+
+
+INSTANT = Column("s", "instant")
+INTEGER = Column(kind="integer")
+FLAG = Column(kind="flag")
+TEXT = Column(kind="text")
+
+
+def _columns(columns: Mapping[str, Column | str]) -> dict[str, Column]:
+    return {
+        name: INSTANT if name in _INSTANTS else Column(column) if isinstance(column, str) else column
+        for name, column in columns.items()
+    }
+
+
+@dataclass(frozen=True)
+class EventsSpec:
+    """The columns of a stream of events."""
+
+    kind: ClassVar[Kind] = "events"
+    columns: Mapping[str, Column]
+
+    @classmethod
+    def of(cls, **columns: Column | str) -> "EventsSpec":
+        """A spec from keywords, where text stands for a number in that unit: `of(time_s="s", kind=TEXT)`."""
+        return cls(_columns(columns))
+
+    def with_columns(self, **columns: Column | str) -> "EventsSpec":
+        return EventsSpec({**self.columns, **_columns(columns)})
+
+    def require(self, *names: str, parameter: str | None = None) -> None:
+        """Refuse events that lack one of these columns."""
+        for name in names:
+            if name not in self.columns:
+                raise Refusal(unknown("column of its events", name, self.columns), parameter)
+
+    def empty(self, until_s: float | None = None) -> Events:
+        return self._no_rows.complete_until(until_s)
+
+    @cached_property
+    def _no_rows(self) -> Events:
+        return Events({name: np.empty(0, column.dtype) for name, column in self.columns.items()})
+
+    def conform(self, events: Events) -> Events:
+        """The events with their columns in this spec's order and types."""
+        if not len(events):
+            return self.empty(events.until_s)
+        if events.columns.keys() != self.columns.keys():
+            raise InputError(f"expected events with the columns {list(self.columns)}, not {list(events.columns)}")
+        columns = {name: np.asarray(events[name], column.dtype) for name, column in self.columns.items()}
+        return Events(columns, events.until_s)
+
+    def shifted(self, events: Events, offset_s: float) -> Events:
+        """The events with every instant moved by an offset."""
+        if not offset_s:
+            return events
+        moved = {name: events[name] + offset_s for name, column in self.columns.items() if column.kind == "instant"}
+        return Events(events.columns | moved, None if events.until_s is None else events.until_s + offset_s)
+
+    def __str__(self) -> str:
+        return "events"
+
+
+@dataclass(frozen=True)
+class SummarySpec:
+    """A summary arrives once, when the recording ends."""
+
+    kind: ClassVar[Kind] = "summary"
+
+    def empty(self) -> Summary:
+        return Summary()
+
+    def __str__(self) -> str:
+        return "summary"
+
+
+Spec = SignalSpec | EventsSpec | SummarySpec
+
+
+def spec_of(data: Signal | Events | Summary) -> Spec:
+    """The spec that describes data in memory."""
+    if isinstance(data, Signal):
+        return SignalSpec(data.rate_hz, data.unit, data.channels)
+    if isinstance(data, Summary):
+        return SummarySpec()
+    if "time_s" not in data and not ("start_s" in data and "end_s" in data):
+        raise InputError(f"events need the column time_s, or start_s and end_s; these have {list(data.columns)}")
+    return EventsSpec.of(**{name: _column_of(name, values) for name, values in data.columns.items()})
+
+
+def _column_of(name: str, values: Any) -> Column:
+    if values.dtype.kind in "US" or (values.dtype.kind == "O" and len(values) and isinstance(values[0], str)):
+        return TEXT
+    if name.endswith("_s") and values.dtype.kind != "O":
+        return Column("s")
+    return {"b": FLAG, "i": INTEGER, "u": INTEGER, "O": Column(kind="waveform")}.get(values.dtype.kind, Column())
+
+
+@dataclass(frozen=True)
+class Port:
+    """One input or output of a block.
+
+    Parameters
+    ----------
+    optional
+        The input may stay unwired; the block then gets None for its spec and its packets.
+    multichannel
+        The block takes all channels at once, always as shape (n, channels). Without this it sees one channel,
+        of shape (n,), and a block that outputs only signals is run once for each channel.
+    needs
+        The columns that events on this input must have.
+    """
+
+    kind: Kind
+    optional: bool = False
+    multichannel: bool = False
+    needs: Mapping[str, Column] = field(default_factory=dict)
+
+    def needing(self, **columns: Column | str) -> "Port":
+        """This port, for events that have these columns."""
+        return replace(self, needs=_columns(columns))
+
+    def or_none(self) -> "Port":
+        """This port, as one that may stay unwired."""
+        return replace(self, optional=True)
+
+
+SIGNAL = Port("signal")
+CHANNELS = Port("signal", multichannel=True)
+EVENTS = Port("events")
+SUMMARY = Port("summary")

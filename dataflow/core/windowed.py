@@ -1,0 +1,161 @@
+"""The base of blocks that look ahead: the buffering is done here, once."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dataflow.core.block import Block
+from dataflow.core.buffers import EventBuffer, SampleBuffer
+from dataflow.core.specs import EventsSpec, SignalSpec, SummarySpec
+from dataflow.core.streams import Events, Signal, Summary, join
+
+
+@dataclass(frozen=True)
+class Window:
+    """Window k decides the time from k·hop_s to (k + 1)·hop_s, and sees `before_s` before it and `after_s` after."""
+
+    hop_s: float
+    before_s: float = 0.0
+    after_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Span:
+    """One window's place in the recording: it sees `start_s` to `end_s`, and decides `from_s` to `to_s`.
+
+    The `last` window decides all that remains, so a recording shorter than hop_s + after_s is one window.
+    """
+
+    start_s: float
+    from_s: float
+    to_s: float
+    end_s: float
+    last: bool
+
+
+class Windowed(Block):
+    """Turns a function of whole arrays into a streaming block, on windows fixed in the recording's time.
+
+    Subclasses define `window` and `apply`, and `summarise` if they output a summary. Inputs may have any rates.
+    """
+
+    abstract = True
+    any_rates = True
+
+    def window(self) -> Window:
+        """The windows' shape. It may depend on the parameters and on the inputs' specs."""
+        raise NotImplementedError(f"{type(self).__name__} must define window")
+
+    def apply(self, span: Span, *inputs: Any, **_: Any) -> Any:
+        """Compute the outputs of one window. Windows come in order, so state may be carried from one to the next.
+
+        A signal input is a `Signal` whose `start_s` is in the recording's time; events are those that touch the
+        window. Return for a signal output an array that begins at `span.start_s`, for an events output `Events`
+        in the recording's time, and None for a summary. Only the part that the window decides is kept, except
+        of events that state their own `until_s`, which pass as they are.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define apply")
+
+    def summarise(self) -> Summary | None:
+        """The value of the summary output, after the last window."""
+        return None
+
+    @property
+    def latency_s(self) -> float:
+        window = self.window()
+        return window.hop_s + window.after_s
+
+    def _begin(self) -> None:
+        self._window = self.window()
+        self.windows_done = 0
+        self.window_inputs: list[Any] = [
+            SampleBuffer()
+            if isinstance(spec, SignalSpec)
+            else EventBuffer(spec)
+            if isinstance(spec, EventsSpec)
+            else None
+            for spec in self.specs
+        ]
+        self.start()
+
+    def process(self, *packets: Any) -> Any:
+        for place, (spec, packet) in enumerate(zip(self.specs, packets, strict=True)):
+            if isinstance(spec, SummarySpec):
+                self.window_inputs[place] = packet
+            elif spec is not None:
+                self.window_inputs[place].append(packet)
+        results = []
+        while self._reaches(end_s := (self.windows_done + 1) * self._window.hop_s + self._window.after_s):
+            results.append(self._run(end_s, last=False))
+        return self._gather(results) if results else None
+
+    def finish(self) -> Any:
+        from_s, end_s, remains = self.windows_done * self._window.hop_s, 0.0, False
+        for spec, held in zip(self.specs, self.window_inputs, strict=True):
+            if isinstance(held, SampleBuffer):
+                end_s, remains = max(end_s, held.end / spec.rate_hz), remains or held.end > spec.index(from_s)
+            elif isinstance(held, EventBuffer):
+                end_s = max(end_s, held.until_s)
+                remains = remains or held.until_s > from_s or bool((held.events.times >= from_s).any())
+        results = [self._run(end_s, last=True)] if remains else []
+        if any(isinstance(spec, SummarySpec) for spec in self.out_specs):
+            summary = self.summarise()
+            results.append([summary if isinstance(spec, SummarySpec) else None for spec in self.out_specs])
+        return self._gather(results) if results else None
+
+    def _reaches(self, end_s: float) -> bool:
+        for spec, held in zip(self.specs, self.window_inputs, strict=True):
+            if isinstance(held, SampleBuffer) and held.end < spec.index(end_s):
+                return False
+            if isinstance(held, EventBuffer) and held.until_s < end_s:
+                return False
+        return True
+
+    def _run(self, end_s: float, last: bool) -> list[Any]:
+        hop_s, before_s = self._window.hop_s, self._window.before_s
+        from_s, next_s = self.windows_done * hop_s, (self.windows_done + 1) * hop_s
+        span = Span(max(0.0, from_s - before_s), from_s, end_s if last else next_s, end_s, last)
+        inputs: list[Any] = []
+        for spec, held in zip(self.specs, self.window_inputs, strict=True):
+            if isinstance(held, SampleBuffer):
+                first = min(spec.index(span.start_s), held.end)
+                samples = held.get(first, held.end if last else spec.index(end_s)).copy()
+                inputs.append(Signal(samples, spec.rate_hz, spec.unit, first / spec.rate_hz, spec.channels))
+                held.drop_before(spec.index(next_s - before_s))
+            elif isinstance(held, EventBuffer):
+                inputs.append(held.get(span.start_s, math.inf if last else end_s))
+                held.drop_before(next_s - before_s)
+            else:
+                inputs.append(held if last else None)
+        for port, given in zip(self.inputs.values(), inputs, strict=True):
+            if port.multichannel and given is not None and given.samples.ndim == 1:
+                given.samples = given.samples[:, None]
+        self.windows_done += 1
+        found = self.apply(span, *inputs)
+        found = found if isinstance(found, tuple) else (found,) * len(self.outputs)
+        return [_decided(span, spec, output) for spec, output in zip(self.out_specs, found, strict=True)]
+
+    def _gather(self, results: list[list[Any]]) -> Any:
+        wires = [[packet for packet in wire if packet is not None] for wire in zip(*results, strict=True)]
+        joined = tuple(join(packets) if packets else None for packets in wires)
+        return joined[0] if len(joined) == 1 else joined
+
+
+def _decided(span: Span, spec: Any, output: Any) -> Any:
+    """The part of a window's output that the window decides."""
+    if isinstance(spec, SignalSpec):
+        first = spec.index(span.start_s)
+        start, stop = spec.index(span.from_s) - first, spec.index(span.to_s) - first
+        samples = np.asarray(output, dtype=np.float64)
+        if samples.ndim == 0 or (not span.last and len(samples) < stop):
+            raise ValueError(f"apply must return an array of at least {stop} samples, from the window's start on")
+        return samples[start : None if span.last else stop]
+    if isinstance(spec, EventsSpec):
+        events: Events = spec.empty() if output is None else spec.conform(output)
+        if events.until_s is not None:
+            return events
+        keep = (events.times >= span.from_s) & (span.last | (events.times < span.to_s))
+        return events[keep].complete_until(span.to_s)
+    return None
