@@ -1,0 +1,208 @@
+"""From a document to a graph, with every mistake reported at once."""
+
+import re
+import typing
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from dataflow.authoring.documents import TEXTS, Document, Entry, Library, Mention, refuse_loop
+from dataflow.authoring.items import Item, fail
+from dataflow.authoring.overrides import Override, resolved_blocks
+from dataflow.authoring.wiring import UNKNOWN, Part, Wiring
+from dataflow.core.block import Block
+from dataflow.core.errors import Location, PipelineError, Problem, Refusal, unknown
+from dataflow.core.graph import End, Graph, Input, Node, Plot, PlotKind, Wire, name_fault
+from dataflow.core.parameters import ENTRY_KEYS, validated
+from dataflow.core.registry import block_types, pipeline_files
+
+MAX_BLOCKS = 1000
+INPUT_KEYS = ("about", "kind", "names", "channels", "optional")
+PLOT_KEYS = ("kind", "of", "x", "y", "title")
+# An output's name becomes a file's name.
+OUTPUT_NAME = re.compile(r"\w[\w-]{0,63}\Z")
+
+
+class _Explosion(PipelineError):
+    """Too many blocks. Unlike other mistakes it ends the load at once."""
+
+
+def build(library: Library, document: Document, overrides: Iterable[Override] = ()) -> Graph:
+    """The flat graph of a document, or `PipelineError` with all that is wrong."""
+    graph = _Builder(library, Path(document.files[-1])).expand(document, overrides, "")
+    excused = [wire.target for wire in graph.wires if wire.source == UNKNOWN]
+    graph.wires = [wire for wire in graph.wires if wire.source != UNKNOWN]
+    problems = library.problems + graph.problems(excused)
+    if not problems and not graph.outputs:
+        where = Location(document.files[-1], 1, 1)
+        problems.append(Problem("the pipeline has no outputs; name them under 'outputs', as in 'beats: peaks'", where))
+    if problems:
+        raise PipelineError(problems)
+    return graph
+
+
+class _Builder:
+    def __init__(self, library: Library, root: Path) -> None:
+        self.library, self.problems = library, library.problems
+        self.types = block_types()
+        self.using = [root.resolve()]
+        self.count = 0
+
+    def expand(self, document: Document, overrides: Iterable[Override], prefix: str) -> Graph:
+        """A document as a graph whose blocks' names begin with `prefix`."""
+        title, source, about = (document.texts.get(name, "") for name in TEXTS)
+        graph = Graph(title, source, about)
+        graph.inputs = {name: self._input(name, item) for name, item in document.inputs.items()}
+        parts = {}
+        for name, entry in resolved_blocks(document, overrides, self.types, self.problems).items():
+            if fault := f"'{name}' is already the name of an input" if name in graph.inputs else name_fault(name):
+                self.problems.append(Problem(fault, entry.where))
+            parts[name] = Part(self._part(prefix + name, entry), entry.where, *self._ports(entry.replaces))
+        wiring = Wiring(graph, parts, self.problems)
+        wiring.connect(document.links)
+        folded = set()
+        for name, item in document.outputs.items():
+            if not OUTPUT_NAME.match(name) or name.lower() in folded:
+                message = f"'{name}' cannot name an output's file: use letters, digits, _ and -, distinct in any case"
+                self.problems.append(Problem(message, item.at_key))
+            folded.add(name.lower())
+            end = wiring.source(Mention(item.text(f"output '{name}'", self.problems), item.where))
+            if end or self.problems:
+                graph.outputs[name] = end or UNKNOWN
+        graph.plots += filter(None, (self._plot(item, wiring, document) for item in document.plots))
+        graph.headline = [name for item in document.headline if (name := self._headline(item, document))]
+        return graph
+
+    def _input(self, name: str, item: Item) -> Input:
+        problems, what = self.problems, f"input '{name}'"
+        if fault := name_fault(name):
+            problems.append(Problem(fault, item.at_key))
+        given = {"about": item} if isinstance(item.value, str) else item.mapping(what, problems, INPUT_KEYS)
+        settings: dict[str, typing.Any] = {}
+        for key, choices in (("about", ()), ("kind", ("signal", "events", "summary")), ("channels", ("one", "all"))):
+            if key in given:
+                settings[key] = given[key].text(f"value of '{key}'", problems, choices)
+        if "names" in given:
+            settings["names"] = tuple(
+                one.text("a name", problems) for one in given["names"].sequence("names", problems)
+            )
+        if "optional" in given:
+            settings["optional"] = given["optional"].flag("optional", problems)
+        return Input(**settings, where=item.at_key)
+
+    def _part(self, name: str, entry: Entry) -> Graph | None:
+        self.count += 1
+        if self.count > MAX_BLOCKS:
+            raise _Explosion([Problem(f"the pipeline expands to more than {MAX_BLOCKS} blocks", entry.where)])
+        settings = entry.settings
+        given = {key: item for key, item in settings.items() if key not in ENTRY_KEYS}
+        try:
+            if "type" in settings and "use" in settings:
+                fail(f"block '{name}' has both 'type' and 'use'; keep one", entry.where)
+            item = settings.get("type") or settings["use"]
+            if "use" in settings or (entry.replaces and _names_pipeline(item)):
+                graph = self._used(name, item, given)
+            elif item.value is None and item.key_where is None:
+                return None
+            else:
+                graph = self._single(name, entry, given)
+        except _Explosion:
+            raise
+        except PipelineError as error:
+            self.problems += error.problems
+            return None
+        if "bypass" in settings and settings["bypass"].flag("bypass", self.problems):
+            return self._bypassed(name, graph, settings["bypass"].where)
+        if (item := settings.get("optional", Item(False, entry.where))).value is not False:
+            branch = name if item.value is True else item.text("optional", self.problems)
+            graph.nodes = {key: replace(node, branch=node.branch or branch) for key, node in graph.nodes.items()}
+        return graph
+
+    def _used(self, name: str, item: Item, given: dict[str, Item]) -> Graph:
+        path = self.library.find(item.text("use", self.problems), item.where)
+        refuse_loop(self.using, path.resolve(), item.where)
+        self.using.append(path.resolve())
+        try:
+            return self.expand(self.library.open(path, item.where), given.items(), f"{name}/")
+        finally:
+            self.using.pop()
+
+    def _single(self, name: str, entry: Entry, given: dict[str, Item]) -> Graph:
+        """One block as a graph, so that it is wired like a used pipeline."""
+        item = entry.settings["type"]
+        kind = item.text("type", self.problems)
+        if kind not in self.types:
+            pipeline = f"'{kind}' is a pipeline, not a block type; write 'use: {kind}'"
+            fail(pipeline if kind in pipeline_files() else unknown("block type", kind, self.types), item.where)
+        cls, about = self.types[kind], entry.settings.get("about", Item(None, entry.where)).text("about", self.problems)
+        places = {key: value.where for key, value in given.items()}
+        graph = Graph(nodes={name: Node(self._block(name, cls, entry, given), about, "", entry.where, places)})
+        graph.inputs = {key: Input(port.kind, optional=port.optional) for key, port in cls.inputs.items()}
+        graph.wires = [Wire(End(port), End(name, port)) for port in cls.inputs]
+        graph.outputs = {port: End(name, port) for port in cls.outputs}
+        return graph
+
+    def _block(self, name: str, cls: type[Block], entry: Entry, given: dict[str, Item]) -> Block:
+        values = {key: item.plain() for key, item in given.items()}
+        try:
+            return cls(**values)
+        except Refusal as refusal:
+            for fault in validated(cls, values)[1] or [refusal]:
+                item = given.get(fault.parameter or "")
+                where = entry.where if not item else item.where if fault.parameter in cls.parameters else item.at_key
+                if not (item and "${" in str(item.value) and self.problems):
+                    self.problems.append(Problem(f"block '{name}': {fault}", where))
+        except Exception as error:
+            self.problems.append(Problem(f"block '{name}' cannot be made: {error!r}", entry.where))
+        return object.__new__(cls)  # It never runs, but its ports let the wires be checked.
+
+    def _bypassed(self, name: str, graph: Graph, where: Location) -> Graph | None:
+        """A part that hands its first input on as its first output."""
+        first_in, first_out = next(iter(graph.inputs), None), next(iter(graph.outputs), None)
+        if first_out and graph.outputs[first_out] == UNKNOWN:
+            return None
+        if not first_in or not first_out or graph.inputs[first_in].kind != graph.kind(graph.outputs[first_out]):
+            message = f"block '{name}' cannot be bypassed: its first input and first output are not of one kind"
+            self.problems.append(Problem(message, where))
+            return None
+        inputs = {port: replace(wanted, optional=port != first_in) for port, wanted in graph.inputs.items()}
+        return Graph(inputs=inputs, outputs={first_out: End(first_in)})
+
+    def _ports(self, entry: Entry | None) -> tuple[list[str], list[str]]:
+        """The names of the ports of a block that was replaced."""
+        item = entry and (entry.settings.get("type") or entry.settings.get("use"))
+        if not item or not isinstance(item.value, str):
+            return [], []
+        if cls := self.types.get(item.value):
+            return list(cls.inputs), list(cls.outputs)
+        try:
+            document = self.library.open(self.library.find(item.value, item.where))
+        except PipelineError:
+            return [], []
+        return list(document.inputs), list(document.outputs)
+
+    def _plot(self, item: Item, wiring: Wiring, document: Document) -> Plot | None:
+        given = item.mapping("a plot", self.problems, PLOT_KEYS)
+        if "kind" not in given or "of" not in given:
+            self.problems.append(Problem("a plot needs its 'kind', and the wire that it is 'of'", item.where))
+            return None
+        kind = typing.cast(PlotKind, given["kind"].text("kind of plot", self.problems, typing.get_args(PlotKind)))
+        texts = {key: value.text(key, self.problems) for key, value in given.items() if key != "kind"}
+        name, before = texts.pop("of"), len(self.problems)
+        end = wiring.graph.outputs.get(name) or wiring.source(Mention(name, given["of"].where))
+        if item.where.file != document.files[-1]:
+            del self.problems[before:]  # An inherited plot goes when what it shows has gone.
+        return Plot(kind, end, **texts, where=item.where) if end and end != UNKNOWN else None
+
+    def _headline(self, item: Item, document: Document) -> str:
+        name = item.text("a headline", self.problems)
+        if (output := name.partition(".")[0]) in document.outputs:
+            return name
+        if item.where.file == document.files[-1]:
+            self.problems.append(Problem(unknown("output", output, document.outputs), item.where))
+        return ""
+
+
+def _names_pipeline(item: Item) -> bool:
+    """Whether a swap brings in a pipeline, not a block type."""
+    return isinstance(item.value, str) and (item.value in pipeline_files() or item.value.endswith((".yaml", ".yml")))

@@ -1,0 +1,229 @@
+"""The Python face of a graph: load it, run it on arrays or files, stream it, draw it, write it back."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+from dataflow.authoring.builder import build
+from dataflow.authoring.documents import Document, Library
+from dataflow.authoring.items import Item
+from dataflow.authoring.overrides import Override, read_parameter_file
+from dataflow.authoring.writer import to_yaml
+from dataflow.core.binding import Plan, bind
+from dataflow.core.errors import Location, PipelineError, UsageError, unknown
+from dataflow.core.feeds import Feed
+from dataflow.core.graph import Graph
+from dataflow.core.registry import load_plugin
+from dataflow.core.result import Result
+from dataflow.core.running import Chunk, drive, open_stream
+from dataflow.core.scheduler import Stream
+from dataflow.core.specs import EventsSpec, SignalSpec, Spec
+from dataflow.core.streams import Events, Signal, Summary, checked_rate
+
+T = TypeVar("T")
+PathLike = str | os.PathLike[str]
+# One value for every input, or a value by the name of each.
+PerInput: TypeAlias = T | Mapping[str, T]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A graph that is ready to run. `files` are the pipeline and parameter files that it was read from."""
+
+    graph: Graph
+    name: str = "pipeline"
+    files: tuple[Path, ...] = ()
+
+    def check(
+        self,
+        rate_hz: PerInput[float] | None = None,
+        *,
+        unit: PerInput[str] = "",
+        channels: PerInput[int | Sequence[str]] = 1,
+    ) -> Plan:
+        """Bind as much as the given rates allow, or raise `PipelineError`. The plan holds each wire's spec."""
+        return bind(self.graph, self._specs(rate_hz, unit, channels), partial=True)
+
+    def run(
+        self,
+        data: Any = None,
+        *,
+        rate_hz: float | None = None,
+        channel: PerInput[str | int] | None = None,
+        time_unit: str | None = None,
+        chunk: Chunk = None,
+    ) -> Result:
+        """Run on a whole recording.
+
+        Parameters
+        ----------
+        data
+            A `Signal`, `Events`, an array, or a file's path; or a dict of these by input. None if the pipeline
+            simulates its own signals.
+        rate_hz
+            The rate of arrays, and of files that have none.
+        channel
+            Which channel of a file to take, by name or index; or a dict of these by input.
+        time_unit
+            The unit of a table's time column, where it is ambiguous.
+        chunk
+            Samples in each step. It changes the speed, not the result.
+        """
+        file = Path(data) if isinstance(data, str | os.PathLike) else None
+        given = {} if file else self._by_input(data)
+        files = {name: Path(value) for name, value in given.items() if isinstance(value, str | os.PathLike)}
+        feeds = {name: _feed(value, rate_hz) for name, value in given.items() if name not in files}
+        if not file and not files:
+            return self._run(feeds, chunk, [])
+        from dataflow.io.inputs import open_inputs
+
+        chosen: Mapping[Any, str | int] = (
+            {} if channel is None else channel if isinstance(channel, Mapping) else {None: channel}
+        )
+        wanted = {name: value for name, value in self.graph.inputs.items() if file or name in files}
+        channels = {name: str(choice) for name, choice in chosen.items()}
+        with open_inputs(wanted, file, files=files, channels=channels, rate_hz=rate_hz, time_unit=time_unit) as opened:
+            return self._run(feeds | opened.feeds, chunk, opened.warnings)
+
+    def _run(self, feeds: Mapping[str, Feed], chunk: Chunk, warnings: list[str]) -> Result:
+        stream = open_stream(self.graph, feeds)
+        result = stream.collect(drive(stream, feeds, chunk))
+        stream.plan.warnings[:0] = warnings
+        return result
+
+    def stream(
+        self,
+        rate_hz: PerInput[float] | None = None,
+        *,
+        unit: PerInput[str] = "",
+        channels: PerInput[int | Sequence[str]] = 1,
+        start_s: float = 0.0,
+    ) -> Stream:
+        """Start a live run: `push` chunks to it, then `close` it. `channels` is a count, or their names."""
+        specs = self._specs(rate_hz, unit, channels)
+        for name, wanted in self.graph.inputs.items():
+            if wanted.kind == "signal" and not wanted.optional and name not in specs:
+                raise UsageError(f"the input '{name}' needs a rate: pass rate_hz=")
+        return Stream(self.graph, specs, start_s)
+
+    def to_yaml(self) -> str:
+        """The pipeline as one file, with all that it uses and extends written in."""
+        return to_yaml(self.graph)
+
+    def _by_input(self, data: Any) -> Mapping[str, Any]:
+        if data is None or (isinstance(data, Mapping) and not isinstance(data, Summary)):
+            self._refuse_unknown(data or {})
+            return data or {}
+        names = [name for name, wanted in self.graph.inputs.items() if not wanted.optional] or list(self.graph.inputs)
+        if len(names) != 1:
+            listed = f"pass a dict with the keys {', '.join(names)}" if names else "call run() with no data"
+            raise UsageError(f"'{self.name}' has {len(names)} inputs: {listed}")
+        return {names[0]: data}
+
+    def _refuse_unknown(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.graph.inputs:
+                raise UsageError(unknown("input", name, self.graph.inputs))
+
+    def _specs(self, rate_hz: Any, unit: Any, channels: Any) -> dict[str, Spec]:
+        def pick(value: Any, name: str, usual: Any) -> Any:
+            if not isinstance(value, Mapping):
+                return value
+            self._refuse_unknown(value)
+            return value.get(name, usual)
+
+        specs: dict[str, Spec] = {}
+        for name, wanted in self.graph.inputs.items():
+            rate, names = pick(rate_hz, name, None), pick(channels, name, 1)
+            if wanted.optional and not (isinstance(rate_hz, Mapping) and name in rate_hz):
+                continue
+            if wanted.kind == "events":
+                specs[name] = self._events_spec(name)
+            elif wanted.kind == "signal" and rate is not None:
+                names = tuple(map(str, range(names) if isinstance(names, int) else names))
+                specs[name] = SignalSpec(checked_rate(rate), pick(unit, name, ""), names)
+        return specs
+
+    def _events_spec(self, name: str) -> EventsSpec:
+        """With no rows to go by, an events input has the columns that its blocks need."""
+        ends = [wire.target for wire in self.graph.wires if wire.source.node == name]
+        needs = {k: v for end in ends for k, v in self.graph.nodes[end.node].block.inputs[end.port].needs.items()}
+        return EventsSpec.of(**({} if "start_s" in needs else {"time_s": "s"}) | needs)
+
+
+def _feed(data: Any, rate_hz: float | None) -> Feed:
+    if isinstance(data, Signal) and rate_hz is not None and rate_hz != data.rate_hz:
+        raise UsageError(f"rate_hz is {rate_hz:g}, but the signal says {data.rate_hz:g} Hz; give only one")
+    if isinstance(data, Signal | Events | Summary):
+        return Feed.of(data)
+    if rate_hz is None:
+        raise UsageError("an array has no rate: pass rate_hz=, or a dataflow.Signal")
+    return Feed.of(Signal(data, rate_hz))
+
+
+def load(
+    pipeline: PathLike,
+    *,
+    set: Mapping[str, Any] | None = None,
+    swap: Mapping[str, Any] | None = None,
+    params: PathLike | Iterable[PathLike] = (),
+    plugins: Iterable[PathLike] = (),
+) -> Pipeline:
+    """Load a built-in pipeline by name, or a YAML file. Every mistake is reported in one `PipelineError`.
+
+    Parameters
+    ----------
+    set
+        New values by `block.parameter`, or by the name of one of the pipeline's `params`. They win over `params`.
+    swap
+        By block, the type or the pipeline to put in its place. Parameters that both have are kept.
+    params
+        Parameter files.
+    plugins
+        Python files that define blocks or readers. They are run.
+    """
+    for plugin in [plugins] if isinstance(plugins, str | os.PathLike) else plugins:
+        load_plugin(plugin)
+    library = Library()
+    path = library.find(os.fspath(pipeline))
+    return replace(_load(library, lambda: library.open(path), set, swap, params), name=path.stem)
+
+
+def loads(
+    text: str,
+    *,
+    file: PathLike = "pipeline.yaml",
+    set: Mapping[str, Any] | None = None,
+    swap: Mapping[str, Any] | None = None,
+    within: PathLike | None = None,
+) -> Pipeline:
+    """Load a pipeline from YAML text, as if it stood in `file`. With `within`, it can include no file outside."""
+    library = Library(None if within is None else Path(within))
+    return replace(_load(library, lambda: library.read(text, os.fspath(file)), set, swap, ()), name=Path(file).stem)
+
+
+def _load(
+    library: Library,
+    read: Callable[[], Document],
+    values: Mapping[str, Any] | None,
+    swaps: Mapping[str, Any] | None,
+    params: PathLike | Iterable[PathLike],
+) -> Pipeline:
+    files = [Path(file) for file in ([params] if isinstance(params, str | os.PathLike) else params)]
+    try:
+        overrides: list[Override] = [(f"{key}.type", _item("swap", key, value)) for key, value in (swaps or {}).items()]
+        for file in files:
+            overrides += read_parameter_file(file, library.problems)
+        overrides += [(key, _item("set", key, value)) for key, value in (values or {}).items()]
+        graph = build(library, read(), overrides)
+    except PipelineError as error:
+        raise PipelineError([*library.problems, *error.problems]) from None
+    return Pipeline(graph, files=(*library.files, *files))
+
+
+def _item(option: str, key: str, value: Any) -> Item:
+    if isinstance(value, Item):
+        return value
+    return Item.of(value.__name__ if isinstance(value, type) else value, Location(f"{option} {key}"))
