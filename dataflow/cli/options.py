@@ -1,0 +1,88 @@
+"""The arguments and options that several commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dataflow.core.errors import Location, UsageError
+from dataflow.core.registry import load_plugin
+from dataflow.core.streams import checked_rate
+
+if TYPE_CHECKING:
+    from dataflow.pipeline import Pipeline
+
+
+def _rate(rate_hz: float | None) -> float | None:
+    return None if rate_hz is None else checked_rate(rate_hz)
+
+
+PipelineName = Annotated[str, typer.Argument(metavar="PIPELINE", help="A built-in name, or a YAML file.")]
+Rate = Annotated[float | None, typer.Option("--rate", metavar="HZ", callback=_rate, help="The sample rate.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="BLOCK.PARAM=VALUE", help="Change a parameter, or one of the pipeline's params."),
+]
+Swap = Annotated[
+    list[str] | None,
+    typer.Option("--swap", metavar="BLOCK=TYPE", help="Put another block type, or a pipeline, in a block's place."),
+]
+Params = Annotated[list[Path] | None, typer.Option("--params", metavar="FILE", help="A parameter file.")]
+Plugin = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file with blocks or readers. It is run.")
+]
+Channel = Annotated[
+    list[str] | None,
+    typer.Option("--channel", metavar="[INPUT=]NAME_OR_INDEX", help="The channel to read; commas pick several."),
+]
+InputFile = Annotated[
+    list[str] | None, typer.Option("--input", metavar="INPUT=FILE", help="Take one input from another file.")
+]
+TimeUnit = Annotated[
+    str | None, typer.Option("--time-unit", metavar="UNIT", help="The unit of a table's time column: s, ms, us, ns.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def pairs(option: str, words: Iterable[str] | None) -> dict[str, str]:
+    """The values of a repeated `--option NAME=VALUE`."""
+    found = {}
+    for word in words or ():
+        name, equals, value = word.partition("=")
+        if not equals or not name.strip():
+            raise UsageError(f"{option} takes NAME=VALUE, not '{word}'")
+        found[name.strip()] = value
+    return found
+
+
+def channel_choices(words: Iterable[str] | None) -> dict[str | None, str]:
+    """The values of `--channel` by input, or under None. Repeats for one input pick several channels."""
+    found: dict[str | None, str] = {}
+    for word in words or ():
+        name, equals, choice = word.partition("=")
+        key, choice = (name.strip(), choice) if equals else (None, word)
+        found[key] = f"{found[key]},{choice}" if key in found else choice
+    return found
+
+
+def load_plugins(files: Iterable[Path] | None) -> None:
+    for file in files or ():
+        load_plugin(file)
+
+
+def load_pipeline(
+    name: str, values: Set = None, swaps: Swap = None, params: Params = None, plugins: Plugin = None
+) -> "Pipeline":
+    """The pipeline that the argument and the options `--set`, `--swap`, `--params` and `--plugin` describe."""
+    from dataflow.authoring.items import parse_value
+    from dataflow.pipeline import load
+
+    def items(option: str, words: list[str] | None) -> dict[str, object]:
+        return {
+            key: parse_value(text, Location(f"{option} {key}={text}")) for key, text in pairs(option, words).items()
+        }
+
+    return load(
+        name, set=items("--set", values), swap=items("--swap", swaps), params=params or (), plugins=plugins or ()
+    )
