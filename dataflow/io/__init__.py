@@ -1,0 +1,1 @@
+"""Files and devices: readers, writers and live sources."""
