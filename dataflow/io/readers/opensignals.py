@@ -1,0 +1,96 @@
+"""The text files of OpenSignals, from BITalino, biosignalsplux and Android sensors."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dataflow.io.recording import Reader, Recording, Samples, Track
+from dataflow.io.tables.layout import sniff
+from dataflow.io.tables.rows import TextRows
+from dataflow.io.tables.table import Table, table_track
+from dataflow.io.tables.text import decode, file_opener, first_lines
+
+
+class OpenSignalsReader(Reader):
+    """The analog channels, as ADC counts. A channel is called after its label and its sensor, as in "A2 ECG"."""
+
+    format = "an OpenSignals file"
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        return decode(head).lstrip().startswith("# OpenSignals Text File Format")
+
+    def tracks(self, recording: Recording) -> list[Track]:
+        opener = file_opener(recording.path)
+        lines = first_lines(opener)
+        described = next((line for line in lines if line.startswith("# {")), None)
+        layout = sniff(lines)
+        if described is None or layout is None:
+            raise recording.error("the file is cut off before its samples.")
+        devices = sorted(json.loads(described[1:]).items(), key=lambda entry: entry[1].get("position", 0))
+        rows = TextRows(opener, layout, recording)
+        tracks, start = [], 0
+        for address, device in devices:
+            labels, end = device["label"], start + len(device["column"])
+            if end > len(layout.names):
+                raise recording.error(f"the header describes {end} columns but the rows have {len(layout.names)}.")
+            names = [f"{address}/{name}" if len(devices) > 1 else name for name in _names(device)]
+            signals = list(range(end - len(labels), end))
+            tracks.append(_track(recording, device, rows, start, signals, names))
+            start = end
+        return tracks
+
+
+def _names(device: dict[str, Any]) -> list[str]:
+    labels, sensors = device["label"], device.get("sensor", [])
+    if len(sensors) != len(labels):
+        return list(labels)
+    return [own if kind in (own, "RAW") else f"{own} {kind}" for own, kind in zip(labels, sensors, strict=True)]
+
+
+def _track(
+    recording: Recording, device: dict[str, Any], rows: TextRows, counter: int, signals: list[int], names: list[str]
+) -> Track:
+    units = [""] * len(names)
+    if device.get("device") == "android":
+        # The phone ignores the rate in the header, and its nSeq is the time in nanoseconds.
+        def timed(chosen: Sequence[int]) -> Iterator[Samples]:
+            return rows([[counter, *signals][index] for index in chosen])
+
+        if _counts_rows(next(rows([counter]))[:, 0]):
+            return Track(names, units, float(device["sampling rate"]), lambda chosen: timed([n + 1 for n in chosen]))
+        return table_track(Table(["time", *names], ["ns", *units], timed), recording)
+
+    def read(chosen: Sequence[int]) -> Iterator[Samples]:
+        return _with_lost_rows(rows([counter, *(signals[index] for index in chosen)]), recording)
+
+    return Track(names, units, float(device["sampling rate"]), read)
+
+
+def _counts_rows(counter: Samples) -> bool:
+    """Whether nSeq goes up by one, as in files that were resampled after recording."""
+    return len(counter) > 1 and float(np.median(np.diff(counter))) == 1
+
+
+def _with_lost_rows(blocks: Iterator[Samples], recording: Recording) -> Iterator[Samples]:
+    """Rows that the radio lost, which show as a jump in nSeq, become missing samples."""
+    last, counting, highest = np.nan, None, 0.0
+    for block in filter(len, blocks):
+        counter = block[:, 0]
+        counting = _counts_rows(counter) if counting is None else counting
+        steps, last = np.diff(counter, prepend=last), counter[-1]
+        highest = max(highest, float(np.nan_to_num(counter).max()))
+        # The counter wraps at a power of two: 16 on a BITalino. A longer jump than 2**16 is a restart.
+        lost = np.nan_to_num((steps - 1) % 2 ** int(highest).bit_length()) * (steps != 0)
+        lost[lost >= 1 << 16] = 0
+        if not counting or not lost.any():
+            yield block[:, 1:]
+            continue
+        recording.warn("nSeq shows that rows were lost in transmission; they are missing samples.")
+        edges = np.flatnonzero(lost)
+        for count, part in zip([0, *lost[edges]], np.split(block[:, 1:], edges), strict=True):
+            yield np.concatenate([np.full((int(count), part.shape[1]), np.nan), part])

@@ -1,0 +1,113 @@
+"""Makes tracks of named arrays, as MATLAB and numpy files hold them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from dataflow.io.recording import Recording, Samples, Track, spans
+from dataflow.io.tables.clock import SECONDS, is_time, words_of
+from dataflow.io.tables.table import Table, table_track
+
+_RATE_NAME = re.compile(r"(fs|sr|srate|sfreq|fsample|rate|freq|sampl(e|ing) ?(rate|freq|frequency))( ?hz)?")
+#: Shorter arrays are settings, unless the file has nothing longer.
+_FEWEST_SAMPLES = 16
+
+
+@dataclass
+class _Column:
+    name: str
+    array: Any
+    #: Where the column is in its array; None marks the axis of time.
+    place: tuple[int | None, ...]
+
+    @property
+    def length(self) -> int:
+        return int(self.array.shape[self.place.index(None)])
+
+    def read(self, start: int, stop: int) -> Samples:
+        index = tuple(slice(start, stop) if at is None else at for at in self.place)
+        return np.asarray(self.array[index], dtype=np.float64)
+
+
+def array_tracks(arrays: Mapping[str, Any], recording: Recording) -> list[Track]:
+    """A channel for each vector, and for each row or column of a matrix, whose longer side is time.
+
+    ``arrays`` need only ``shape``, ``dtype`` and slicing, so they may stay on disk. Nested names have dots.
+    """
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf" and 0 not in array.shape}
+    scalars = {name: float(np.ravel(a[...])[0]) for name, a in numeric.items() if max(a.shape, default=1) == 1}
+    columns = [column for name in numeric if name not in scalars for column in _columns(name, numeric[name])]
+    columns = [column for column in columns if column.length >= _FEWEST_SAMPLES] or columns
+    if not columns:
+        raise recording.error(f"it holds no vector or matrix of real numbers, only: {', '.join(arrays) or 'nothing'}.")
+    labels, units = (_texts(arrays.get(key), len(columns)) for key in ("labels", "units"))
+    unit_of = dict(zip((column.name for column in columns), units or [""] * len(columns), strict=True))
+    label_of = dict(zip((column.name for column in columns), labels, strict=False))
+
+    def family(column: _Column) -> tuple[str, int]:
+        return column.name.rpartition(".")[0], column.length
+
+    order = list(dict.fromkeys(map(family, columns)))
+    tracks = []
+    for (parent, length), run in groupby(sorted(columns, key=lambda c: order.index(family(c))), key=family):
+        members = list(run)
+        leaves = [column.name.rpartition(".")[2] for column in members]
+        if all(is_time(leaf, "") and len(leaf) > 1 for leaf in leaves) and len(order) > 1:
+            continue
+        # A lone matrix has no headings, so its first column may be time.
+        lone = len(members) > 1 and len({id(column.array) for column in members}) == 1 and not labels
+        rate_hz = _rate(scalars, arrays, parent)
+        names = [
+            leaf if is_time(leaf, "") else label_of.get(column.name, column.name)
+            for leaf, column in zip(leaves, members, strict=True)
+        ]
+        table = Table(names, [unit_of[c.name] for c in members], _Rows(members), None, [], rate_hz, length, lone)
+        tracks.append(table_track(table, recording))
+    return tracks
+
+
+def _columns(name: str, array: Any) -> list[_Column]:
+    shape = array.shape
+    axes = sorted((axis for axis in range(len(shape)) if shape[axis] > 1), key=lambda axis: -shape[axis])
+    if len(axes) > 2:
+        return []
+    count = shape[axes[1]] if len(axes) == 2 else 1
+    places = [
+        tuple(None if axis == axes[0] else n * (axis in axes) for axis in range(len(shape))) for n in range(count)
+    ]
+    return [_Column(f"{name}[{n}]" if count > 1 else name, array, place) for n, place in enumerate(places)]
+
+
+@dataclass
+class _Rows:
+    columns: list[_Column]
+
+    def __call__(self, chosen: Sequence[int]) -> Iterator[Samples]:
+        for start, stop in spans(self.columns[0].length):
+            yield np.column_stack([self.columns[index].read(start, stop) for index in chosen])
+
+
+def _texts(array: Any, count: int) -> list[str]:
+    """The strings in ``array``, if there are ``count`` of them."""
+    if array is None or array.dtype.kind != "U" or array.size != count:
+        return []
+    return [str(text).strip() for text in array.ravel()]
+
+
+def _rate(scalars: dict[str, float], arrays: Mapping[str, Any], parent: str) -> float | None:
+    """The rate in a scalar such as ``fs`` beside the signal or above it, or in BIOPAC's ``isi``."""
+    rates = {n: value for n, value in scalars.items() if _RATE_NAME.fullmatch(" ".join(words_of(n.rpartition(".")[2])))}
+    for scope in (parent, "", None):
+        found = {value for name, value in rates.items() if scope is None or name.rpartition(".")[0] == scope}
+        if found:
+            return found.pop() if len(found) == 1 else None
+    unit = _texts(arrays.get("isi_units"), 1)
+    if unit and unit[0] in SECONDS and scalars.get("isi"):
+        return 1 / (scalars["isi"] * SECONDS[unit[0]])
+    return None

@@ -1,0 +1,90 @@
+"""Finds a table's time column and the unit that it counts in."""
+
+from __future__ import annotations
+
+import re
+
+from dataflow.core.errors import UsageError
+
+_SPELLINGS = {
+    1.0: "s sec secs second seconds seg segundos sek sekunden secondes",
+    1e-3: "ms msec msecs millis millisec millisecond milliseconds",
+    1e-6: "us µs μs usec µsec μsec micros microsec microsecond microseconds",
+    1e-9: "ns nsec nanos nanosec nanosecond nanoseconds",
+    60.0: "min mins minute minutes",
+    3600.0: "h hr hrs hour hours",
+}
+SECONDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
+
+_TIME_WORD = re.compile(
+    "t|ts|times?|timestamps?|datetime|date|epoch|elapsed|clock|utc|unix|unixtime"
+    "|tiempo|zeit|zeitstempel|temps|tempo|tijd|tid|czas|время|时间|時間"
+)
+#: Words that may stand beside a time word without making the column something else, as "reaction" would.
+_QUALIFIER = re.compile(
+    "stamp|in|since|start|from|relative|rel|absolute|abs|sample|sampling|sensor|phone|device|system|local"
+    "|recording|experiment|iso|index|of|day|x|value|axis|vector|pc|host"
+)
+_COUNTER = re.compile("|index|idx|i|n|no|nr|row|samples?|sample (index|number|no)|n?seq|counter|unnamed 0")
+#: Seconds since 1970 that a recording's date can have: from 1990 to 2100.
+_EPOCH_S = (6.3e8, 4.1e9)
+
+
+def seconds_per(unit: str) -> float:
+    """The length of the unit that ``--time-unit`` names."""
+    if unit.lower() not in SECONDS:
+        raise UsageError(f"--time-unit must be s, ms, us, ns, min or h, not {unit!r}.")
+    return SECONDS[unit.lower()]
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a heading in lower case, be it "time_ms", "Time (ms)" or "timeMs"."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+
+
+def is_time(name: str, unit: str) -> bool:
+    """Whether a heading names the time of each row."""
+    words = words_of(name)
+    if not words:
+        return unit.lower() in SECONDS
+    if not all(_TIME_WORD.fullmatch(word) or word in SECONDS or _QUALIFIER.fullmatch(word) for word in words):
+        return False
+    if words == ["t"] and unit and unit.lower() not in SECONDS:
+        return False  # A temperature.
+    return (
+        any(_TIME_WORD.fullmatch(word) or (word in SECONDS and word != "h") for word in words)
+        or unit.lower() in SECONDS
+    )
+
+
+def is_counter(name: str) -> bool:
+    """Whether a heading is one that a row number would have."""
+    return bool(_COUNTER.fullmatch(" ".join(words_of(name))))
+
+
+def declared_unit(name: str, unit: str) -> float | None:
+    """Seconds in the unit that a heading states."""
+    return next((SECONDS[word] for word in [*words_of(unit), *reversed(words_of(name))] if word in SECONDS), None)
+
+
+def epoch_unit(first: float, step: float) -> float | None:
+    """Seconds in the unit that makes ``first`` a date of our time, with rows under a minute apart."""
+    for unit in (1.0, 1e-3, 1e-6, 1e-9):
+        if _EPOCH_S[0] < first * unit < _EPOCH_S[1] and step * unit < (60 if first * unit > 1.2e9 else 1.5):
+            return unit
+    return None
+
+
+def unit_from_step(step: float) -> float | None:
+    """Seconds in the unit that puts the rate between 10 Hz and 1 kHz, or above that for seconds.
+
+    A step from 0.1 to 1 is a slow sensor in one unit and a microphone in the next, so it has no answer.
+    """
+    if step <= 0.1001:
+        return 1.0
+    return next((unit for unit in (1e-3, 1e-6, 1e-9) if 1.01e-3 < step * unit <= 0.1001), None)
+
+
+def unit_name(seconds: float) -> str:
+    """The symbol of a time unit."""
+    return _SPELLINGS[seconds].split()[0]

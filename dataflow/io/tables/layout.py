@@ -1,0 +1,236 @@
+"""Works out a text table's separator, decimal mark, headings and first row from its first lines."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from dataflow.io.tables.values import MISSING, decimal_mark, heading, instant, is_value
+
+COMMENT_MARKS = ("#", "%", "//")
+#: A comma comes after the others because it may be a decimal mark; " " stands for any run of blanks.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+#: Lines looked at for the headings and for the shape of a row.
+_LINES = 600
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-?|[munµμk]?(s|sec|secs|seconds?|v|volts?|g|n|pa|hz|a)|min|mmhg|bpm|%|a\.?u\.?|counts?|adc|.*/.*|hh:.*",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Layout:
+    """How a table is written.
+
+    Attributes
+    ----------
+    skip
+        Lines before the first row of values.
+    names, units
+        One for each column; "" where the file gives none.
+    numeric, dated
+        The columns that hold numbers, and those that hold dates or times of day.
+    doubts
+        What had to be assumed.
+    """
+
+    separator: str
+    decimal: str
+    skip: int
+    names: list[str]
+    units: list[str]
+    numeric: list[int]
+    dated: list[int] = field(default_factory=list)
+    day_first: bool = True
+    doubts: list[str] = field(default_factory=list)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. Excel's "#N/A" is a cell."""
+    return line.lstrip(' "').startswith(COMMENT_MARKS) and not line.startswith(("#N/A", "#DIV", "#VALUE", "#NUM"))
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line, unquoted and trimmed."""
+    if '"' in line:
+        text = line.strip().replace("\t", " ") if separator == " " else line
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    elif separator == " ":
+        cells = re.split(r"[ \t]+", line.strip())
+    else:
+        cells = line.split(separator)
+    if separator == " " and ":" in line:
+        cells = _rejoin_dates(cells)
+    return [cell.strip() for cell in cells]
+
+
+def _rejoin_dates(cells: list[str]) -> list[str]:
+    if len(cells) > 1 and not is_value(cells[0]) and is_value(both := f"{cells[0]} {cells[1]}"):
+        return [both, *cells[2:]]
+    return cells
+
+
+def _filled(cells: list[str]) -> int:
+    """The number of cells up to the last that holds something."""
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def sniff(lines: list[str]) -> Layout | None:
+    """The layout of a table that starts with ``lines``, or None if they hold no values."""
+    content = [(index, line) for index, line in enumerate(lines) if line.strip(" \t,;|\x1a") and not is_comment(line)]
+    content = content[:_LINES]
+    body = [line for _, line in content[len(content) // 2 :]]
+    separator = max(_SEPARATORS, key=lambda mark: _fit(body, mark))
+    layout = _with_separator(lines, content, separator)
+    if layout and separator == "," and len(layout.names) == 2:
+        return _one_column_or_two(lines, content, layout)
+    return layout
+
+
+def _fit(lines: list[str], separator: str) -> tuple[bool, float, bool]:
+    """How well a separator explains some rows: most of them split, and into values."""
+    rows = [split(line, separator) for line in lines[-60:]]
+    if not rows:
+        return False, 0.0, False
+    splits = sum(len(row) > 1 for row in rows) > len(rows) / 2
+    cells = [cell for row in rows for cell in row if cell.lower() not in MISSING]
+    share = sum(map(is_value, cells)) / max(len(cells), 1)
+    if separator == " " and share == 1 and all(is_value(line) for line in lines[-60:]):
+        splits = False  # Blanks that group thousands, or that part a date from its time.
+    if splits and separator in "\t;|" and share > 0:
+        share = 1.0  # These never turn up inside a number, so text columns do not count against them.
+    return splits and share > 0, round(share, 1), separator == "\t"
+
+
+def _with_separator(lines: list[str], content: list[tuple[int, str]], separator: str) -> Layout | None:
+    rows = [(index, split(line, separator)) for index, line in content]
+    valued = [cells for _, cells in rows if any(map(is_value, cells))]
+    if not valued:
+        return None
+    body = valued[len(valued) // 2 :]
+    width = max(Counter(map(len, body)).most_common(), key=lambda entry: (entry[1], entry[0]))[0]
+    columns = [[cells[column] for cells in body if column < len(cells)] for column in range(width)]
+    values = [column for column in range(width) if _mostly_values(columns[column])]
+    if not values:
+        return None
+    start = _first_row(rows, values, width)
+    names, units = _headings(lines[: rows[start][0]], separator, values, width)
+    data = [cells for _, cells in rows[start:]]
+    # A named column that is empty so far may fill further down.
+    empty = [c for c in range(width) if all(cell.lower() in MISSING for cell in columns[c])]
+    values += [c for c in empty if names[c] or any(c < len(cells) and is_value(cells[c]) for cells in data)]
+    dated = [column for column in values if any(":" in cell for cell in columns[column] if is_value(cell))]
+    numeric = sorted(set(values) - set(dated))
+    decimal, doubtful = decimal_mark(cells[column] for cells in data for column in numeric if column < len(cells))
+    layout = Layout(separator, decimal, rows[start][0], names, units, numeric, dated)
+    if doubtful:
+        _settle_comma(layout, data, doubtful)
+    layout.day_first = _day_first([cell for column in dated for cell in columns[column]])
+    return layout
+
+
+def _mostly_values(cells: list[str]) -> bool:
+    present = [cell for cell in cells if cell.lower() not in MISSING]
+    return 2 * sum(map(is_value, present)) > len(present)
+
+
+def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int) -> int:
+    """Where the values start: past titles, "name,value" notes and numbered headings."""
+
+    def is_data(cells: list[str]) -> bool:
+        own = [cells[column] for column in values if column < len(cells)]
+        whole = len(cells) > values[-1] or len(own) > 1
+        marked = any(map(is_value, own)) or (any(own) or width == 1)
+        return whole and marked and all(is_value(cell) or cell.lower() in MISSING for cell in own)
+
+    def is_heading(cells: list[str]) -> bool:
+        return len(cells) > values[-1] and all(
+            cells[c].lower() not in MISSING and not is_value(cells[c]) for c in values
+        )
+
+    start = next((row for row, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
+    # A stray line of numbers among the titles (a date, a serial number) is still above the headings.
+    if not any(is_heading(cells) for _, cells in rows[max(start - 1, 0) : start]):
+        for row in range(start + 1, min(start + 4, len(rows) - 1)):
+            if is_heading(rows[row][1]) and is_data(rows[row + 1][1]):
+                return row + 1
+    # pandas heads unnamed columns 0, 1, 2.
+    first = [cell for cell in rows[start][1] if cell]
+    below = rows[start + 1][1] if start + 1 < len(rows) else []
+    if start == 0 and first == [str(n) for n in range(len(first))] and len(first) > 1:
+        return start + (len(below) >= len(first) and all("." in cell for cell in below[-len(first) :]))
+    return start
+
+
+def _headings(above: list[str], separator: str, values: list[int], width: int) -> tuple[list[str], list[str]]:
+    """Names and units from the one or two lines above the values."""
+    candidates = [cells for line in above[-8:] if (cells := _heading_cells(line, separator, values, width))]
+    plain = [line for line in above[-8:] if not is_comment(line) and _heading_cells(line, separator, values, width)]
+    if plain:
+        candidates = [cells for line in plain if (cells := _heading_cells(line, separator, values, width))]
+    if not candidates:
+        return [""] * width, [""] * width
+    last = candidates[-1]
+    if len(candidates) > 1 and all(_UNIT.fullmatch(cell.strip("'")) for cell in last):
+        return [heading(cell)[0] for cell in candidates[-2]], [cell.strip("'()[]-") for cell in last]
+    return [heading(cell)[0] for cell in last], [heading(cell)[1] for cell in last]
+
+
+def _heading_cells(line: str, separator: str, values: list[int], width: int) -> list[str] | None:
+    """A line's cells, if it could head ``width`` columns."""
+    text = line.strip().lstrip("#%/ ") if is_comment(line) else line
+    if not text.strip(" \t,;|") or text.lower().startswith("sep="):
+        return None
+    if is_comment(line) and (re.search("[:=]", text) or (width == 1 and " " in heading(text)[0])):
+        return None
+    cells = split(text, separator)
+    if separator == " " and len(cells) != width:
+        wide = re.split(r"\s{2,}|\t", text.strip())
+        cells = wide if len(wide) == width else re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?", text)
+    if len(cells) == width - 1 == values[-1] and len(cells) > 1 and not is_comment(line) and separator != ",":
+        cells = ["", *cells]  # R leaves out the heading of its row names.
+    if _filled(cells) > width or len(cells) <= values[-1] or (width > 2 and _filled(cells) < 2):
+        return None
+    if width > 1 and not any(cells[column] and not is_value(cells[column]) for column in values[1:] or values):
+        return None
+    return (cells + [""] * width)[:width]
+
+
+def _settle_comma(layout: Layout, data: list[list[str]], doubtful: str) -> None:
+    """Every comma has three digits after it. Beside whole numbers in the hundreds, it groups thousands."""
+    cells = [cell for row in data for column, cell in enumerate(row) if column in layout.numeric]
+    if layout.separator == "," or any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
+        layout.decimal = "."
+    reading = doubtful.replace(",", "" if layout.decimal == "." else ".")
+    layout.doubts.append(f"nothing says whether the comma in {doubtful!r} is a decimal mark; it is read as {reading}.")
+
+
+def _day_first(dates: list[str]) -> bool:
+    """The order of day and month matters only where the date changes: take the one that makes the smaller step."""
+
+    def span(day_first: bool) -> tuple[int, float]:
+        times = [time for cell in dates if (time := instant(cell, day_first=day_first)) is not None]
+        return -len(times), max(times, default=0) - min(times, default=0)
+
+    american = any("/" in cell for cell in dates)
+    return span(True) < span(False) if american else span(True) <= span(False)
+
+
+def _one_column_or_two(lines: list[str], content: list[tuple[int, str]], two: Layout) -> Layout:
+    """Lines such as "0,25" are two whole numbers, or one with a decimal comma."""
+    body = [line.strip() for index, line in content if index >= two.skip and any(map(is_value, line.split(",")))]
+    if any(two.names) or not all(re.fullmatch(r"[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?", line) for line in body):
+        return two
+    one = _with_separator(lines, content, "\t") or two
+    if any(one.names) or any(re.search(r",0\d|^-0,|[eE]|^[^,]*$", line) for line in body):
+        return one
+    whole = [int(line.split(",")[0].replace("\u2212", "-")) for line in body]
+    if whole == sorted(set(whole)):
+        return two
+    two.doubts.append(
+        f"lines such as {body[0]!r} are read as two columns. If that comma is a decimal mark, "
+        "add a first line with the column's name."
+    )
+    return two

@@ -1,0 +1,220 @@
+"""Puts timestamped rows on an even grid, in two passes and bounded memory.
+
+Times are in the file's own unit and are counted from the first row, which keeps the digits of epoch times.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dataflow.io.recording import Samples, spans
+
+#: A hole is bridged up to this many steps or this many seconds, whichever is longer; past that it is a gap.
+_BRIDGE_STEPS, _BRIDGE_S = 3.5, 0.05
+#: Rows within this share of a step from their place on the grid are left as they are.
+_ON_GRID = 0.05
+#: When more rows than this share repeat a timestamp, the clock is coarser than the rate.
+_COARSE = 0.02
+#: Bins for each doubling in the histogram of steps: 0.3% wide.
+_BINS = 256
+
+
+class Survey:
+    """What one pass over a time column shows."""
+
+    def __init__(self, blocks: Iterable[Samples]) -> None:
+        self.rows = self.repeated = self.backward = self.untimed = 0
+        self.first_backward = 0
+        self.origin = math.nan
+        self.span = 0.0
+        self.decimals = 0
+        self._steps: dict[int, list[float]] = {}
+        self._marks: list[tuple[int, float]] = []
+        self._ticks: list[tuple[int, float]] = []
+        for block in blocks:
+            self._add(block[:, 0])
+        self._counts, self._sums = np.array([self._steps[key] for key in sorted(self._steps)]).reshape(-1, 2).T
+
+    def _add(self, stamps: Samples) -> None:
+        known = np.isfinite(stamps)
+        self.untimed += int((~known).sum())
+        stamps = stamps[known]
+        if not len(stamps):
+            return
+        if not self.rows:
+            self.origin = float(stamps[0])
+        while self.decimals < 12 and not np.array_equal(stamps, stamps.round(self.decimals)):
+            self.decimals += 1
+        times = stamps - self.origin
+        steps = times - np.maximum.accumulate(np.append(self.span, times))[:-1]
+        if not self.backward and (steps < 0).any():
+            self.first_backward = self.rows + int(np.argmax(steps < 0)) + 1
+        self.backward += int((steps < 0).sum())
+        self.repeated += int((steps == 0).sum()) - (not self.rows)
+        if len(ticks := np.flatnonzero(steps > 0)):
+            self._count(steps[ticks])
+            ends = [(self.rows + int(row), float(times[row])) for row in ticks[[0, -1]]]
+            self._ticks = [(self._ticks or ends)[0], ends[1]]
+        # A block's ends, and the rows farthest from the line between them, stand for it in the test of evenness.
+        off = times - np.linspace(times[0], times[-1], len(times))
+        self._marks += [(self.rows + int(row), times[row]) for row in (0, off.argmin(), off.argmax(), len(times) - 1)]
+        self.rows += len(times)
+        self.span = max(self.span, float(times.max()))
+
+    def _count(self, steps: Samples) -> None:
+        keys = np.rint(np.log2(steps) * _BINS).astype(np.int64)
+        lowest = int(keys.min())
+        counts, sums = np.bincount(keys - lowest), np.bincount(keys - lowest, steps)
+        for key in np.flatnonzero(counts):
+            entry = self._steps.setdefault(lowest + int(key), [0.0, 0.0])
+            entry[0] += counts[key]
+            entry[1] += sums[key]
+
+    @property
+    def resolution(self) -> float:
+        """The last digit that the timestamps are written to."""
+        return max(10.0**-self.decimals, 2 * float(np.spacing(abs(self.origin) + self.span)))
+
+    @property
+    def coarse(self) -> bool:
+        """Whether rows come in runs that share a timestamp: packets, or a clock with too few digits."""
+        return self.repeated > max(_COARSE * self.rows, 3)
+
+    @property
+    def rough_step(self) -> float:
+        """The usual time between rows, well enough to tell its unit."""
+        return self._quantile(0.5) * (self._counts.sum() / (self.rows - 1) if self.coarse else 1)
+
+    def _quantile(self, share: float) -> float:
+        place = np.searchsorted(np.cumsum(self._counts), share * self._counts.sum())
+        return float(self._sums[place] / self._counts[place])
+
+    def grid(self, unit_s: float) -> Grid:
+        """The even grid that suits these times, given the seconds in their unit."""
+        median, sizes = self._quantile(0.5), self._sums / self._counts
+        # Rows that arrive in bursts have many long steps, and those are not holes.
+        burst = 2 * self._quantile(0.97) if self._counts.sum() >= 100 else 0.0
+        bridge = max(_BRIDGE_STEPS * median, _BRIDGE_S / unit_s, burst)
+        if self.coarse and median * unit_s > _BRIDGE_S:
+            bridge = 1.75 * median
+        short = sizes <= bridge
+        holes = int(self._counts[~short].sum())
+        step, baseline = self.span / (self.rows - 1), self.span
+        (first_row, first_time), (last_row, last_time) = self._ticks
+        if self.coarse and last_row > first_row:
+            # The first and last runs may be partial, so only the moments at which the clock ticks count.
+            baseline = last_time - first_time
+            step = baseline / (last_row - first_row)
+        if not holes and self._is_even(step, median):
+            slack = min(self.resolution, step)
+            return Grid(self.origin, _rounded_rate(step * unit_s, slack / baseline), unit_s, self.rows, even=True)
+        usual = np.abs(sizes - median) <= max(0.1 * median, 1.01 * self.resolution * (self.resolution < median / 1.5))
+        if self.coarse:
+            step = self._sums[short].sum() / self._counts[short].sum() * (self._counts.sum() + 1) / self.rows
+        else:
+            usual = usual if self._sums[usual].sum() > 0.7 * self._sums[short].sum() else short
+            step = self._sums[usual].sum() / self._counts[usual].sum()
+        rate_hz = _rounded_rate(float(step) * unit_s, max(1e-6, min(self.resolution / self.span, 1e-3)))
+        end = self.span + (median - step if self.coarse else 0)
+        samples = math.floor(end * unit_s * rate_hz + _ON_GRID) + 1
+        lost_s = float(self._sums[~short].sum()) * unit_s
+        return Grid(self.origin, rate_hz, unit_s, samples, False, bridge, self.coarse, holes, lost_s)
+
+    def _is_even(self, step: float, median: float) -> bool:
+        """Whether every row lies on one grid, but for the rounding of its timestamp."""
+        if self.backward or self.untimed:
+            return False
+        rows, times = np.array(self._marks).T
+        spread = float(np.ptp(times - rows * step))
+        # One dropped or doubled row in a clock that counts whole steps looks like rounding, but is far rarer.
+        odd = self.repeated + self._counts[self._sums / self._counts > 1.5 * median].sum()
+        rounding = 0.0 if 0 < odd < max(0.005 * self.rows, 3) else self.resolution
+        return spread <= 2 * max(_ON_GRID * step, 0.75 * rounding)
+
+
+def _rounded_rate(step_s: float, tolerance: float) -> float:
+    """The rate with the fewest digits that the timestamps cannot tell from the measured one."""
+    rate_hz, tolerance = 1 / step_s, min(max(tolerance, 1e-12), 1e-3)
+    if rate_hz < 1 and math.isclose(round(step_s), step_s, rel_tol=tolerance):
+        return 1 / round(step_s)
+    candidates = (round(rate_hz, digits) for digits in range(13))
+    return next((rate for rate in candidates if math.isclose(rate, rate_hz, rel_tol=tolerance)), rate_hz)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Even sample times from the first timestamp on. If ``even``, the rows are on it already."""
+
+    origin: float
+    rate_hz: float
+    unit_s: float
+    samples: int
+    even: bool
+    bridge: float = math.inf
+    coarse: bool = False
+    holes: int = 0
+    lost_s: float = 0.0
+
+    def resample(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """Interpolate linearly. ``blocks`` have the timestamps in their first column; the result has none."""
+        per_sample = self.unit_s * self.rate_hz
+        done, last = 0, None
+        ordered = self._in_order(blocks, per_sample)
+        for block in self._spread(ordered, self.bridge * per_sample) if self.coarse else ordered:
+            rows = block if last is None else np.concatenate([last, block])
+            rows = rows[np.diff(rows[:, 0], prepend=-math.inf) > 0]
+            last = rows[-1:]
+            reached = min(math.floor(last[0, 0] + 1e-6) + 1, self.samples)
+            for start, stop in spans(reached - done):
+                yield _interpolate(rows, np.arange(done + start, done + stop), self.bridge * per_sample)
+            done = max(done, reached)
+        if last is not None and done < self.samples:
+            yield np.repeat(last[:, 1:], self.samples - done, axis=0)
+
+    def _in_order(self, blocks: Iterable[Samples], per_sample: float) -> Iterator[Samples]:
+        """Rows with their time in samples, less those without a time or before an earlier row."""
+        latest = 0.0
+        for block in blocks:
+            block = block[np.isfinite(block[:, 0])]
+            block[:, 0] = (block[:, 0] - self.origin) * per_sample
+            block = block[block[:, 0] >= np.maximum.accumulate(np.append(latest, block[:, 0]))[:-1]]
+            if len(block):
+                latest = block[-1, 0]
+                yield block
+
+    @staticmethod
+    def _spread(blocks: Iterator[Samples], bridge: float) -> Iterator[Samples]:
+        """Space the rows that share a timestamp evenly up to the next one, or a sample apart before a hole."""
+        held = None
+        for block in blocks:
+            rows = block if held is None else np.concatenate([held, block])
+            starts = np.flatnonzero(np.diff(rows[:, 0], prepend=-math.inf) > 0)
+            rows, held = rows[: starts[-1]], rows[starts[-1] :]
+            if len(rows):
+                lengths, room = np.diff(starts), np.diff(np.append(rows[starts[:-1], 0], held[0, 0]))
+                pace = np.where(room > bridge, np.minimum(1, room / lengths), room / lengths)
+                rows[:, 0] += (np.arange(len(rows)) - np.repeat(starts[:-1], lengths)) * np.repeat(pace, lengths)
+                yield rows
+        if held is not None:
+            held[:, 0] += np.arange(len(held))
+            yield held
+
+
+def _interpolate(rows: Samples, places: np.typing.NDArray[np.integer], bridge: float) -> Samples:
+    """Values at whole sample numbers. A row that is on the grid comes through untouched, whatever is beside it."""
+    times, values = rows[:, 0], rows[:, 1:]
+    after = np.minimum(np.searchsorted(times, places), len(times) - 1)
+    before = np.maximum(after - 1, 0)
+    since, until = places - times[before], times[after] - places
+    width = since + until
+    share = np.divide(since, width, out=np.zeros(len(places)), where=width > 0)
+    result: Samples = values[before] + share[:, None] * (values[after] - values[before])
+    result[width > bridge] = np.nan
+    reach = np.where(width > bridge, 0.5, 1e-3)
+    result[since <= reach] = values[before[since <= reach]]
+    result[until < reach] = values[after[until < reach]]
+    return result

@@ -1,0 +1,109 @@
+"""Reads the number, date or column heading in one cell."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from dataflow.io.cells import plain_text
+
+#: How people and programs write "no value", in lower case.
+MISSING = frozenset(
+    {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nil", "-", "--", "–", "—", ".", "?"}
+)
+
+_SPACES = " \u00a0\u202f\u2009'’"
+_GROUPED = {
+    ".": re.compile(rf"[-+]?[1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+(\.\d*)?"),
+    ",": re.compile(rf"[-+]?[1-9]\d{{0,2}}([.{_SPACES}]\d{{3}})+(,\d*)?"),
+}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d{1,3}):(\d\d(?:[.,]\d+)?)(?: ?([ap])m)?", re.IGNORECASE)
+_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{2,4}|\d)(?:,? +|T)(\d\d?:\d\d.*)")
+_HEADING = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+
+
+def number(cell: str, decimal: str = ".") -> float | None:
+    """The value of a cell: NaN if it is empty or says so, None if it is not a number."""
+    text = cell.strip().replace("\u2212", "-")
+    if text.startswith("'"):
+        text = text.strip("'")
+    if text.lower() in MISSING:
+        return math.nan
+    if (decimal == "," or not text.isascii() or "," in text or " " in text or "'" in text) and _GROUPED[
+        decimal
+    ].fullmatch(text):
+        text = re.sub(rf"[^-+\d{decimal}]", "", text)
+    try:
+        return None if "_" in text else float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
+    """The decimal mark that some cells use, and a cell such as "1,234" if nothing says how to read it."""
+    votes = {".": 0, ",": 0}
+    doubtful = None
+    for cell in map(str.strip, cells):
+        if _EITHER_WAY.fullmatch(cell):
+            doubtful = cell if "," in cell else doubtful
+        elif marks := re.findall("[.,]", cell):
+            grouping = len(marks) > 1 and len(set(marks)) == 1
+            mark = {".": ",", ",": "."}[marks[-1]] if grouping else marks[-1]
+            votes[mark] += number(cell, mark) is not None
+    if votes["."] or votes[","]:
+        return ("." if votes["."] >= votes[","] else ","), None
+    return ("," if doubtful else "."), doubtful
+
+
+def instant(cell: str, *, day_first: bool = True) -> float | None:
+    """Seconds since 1970 for a date with a time, seconds since midnight for a time alone, else None."""
+    text = cell.strip().strip("'[]")
+    if clock := _CLOCK.fullmatch(text):
+        hours = int(clock[1] or 0)
+        if clock[4]:
+            hours = hours % 12 + 12 * (clock[4].lower() == "p")
+        return hours * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    date = _DATE.fullmatch(text)
+    if not date:
+        return None
+    try:
+        if len(date[1]) == 4 and _is_iso(text):
+            moment = datetime.fromisoformat(re.sub(r" ?(UTC|GMT)| (?=[-+Z])", "", text))
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        first, second, third = int(date[1]), int(date[2]), int(date[3])
+        if len(date[1]) == 4:
+            day = datetime(first, second, third, tzinfo=UTC)
+        else:
+            month_and_day = (second, first) if day_first else (first, second)
+            day = datetime(third + 2000 * (third < 100), *month_and_day, tzinfo=UTC)
+    except ValueError:
+        return None
+    time = instant(re.sub(r"^(\d+:\d\d)(?![:\d])", r"\1:00", date[4]))
+    return None if time is None else day.timestamp() + time
+
+
+def _is_iso(text: str) -> bool:
+    return text[4] == text[7] == "-" and text[10:11] in ("T", " ") and text[13:14] == ":" and text[-1] not in "mM"
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a time, in any spelling."""
+    if cell.strip().lower() in MISSING:
+        return False
+    if number(cell) is not None or number(cell, ",") is not None:
+        return True
+    return instant(cell) is not None or instant(cell, day_first=False) is not None
+
+
+def heading(cell: str) -> tuple[str, str]:
+    """The name and the unit in a heading such as "force (N)", "force [N]" or "force / N"."""
+    text = plain_text(cell.strip())
+    if len(text) > 1 and text[0] == text[-1] == "'":
+        text = text[1:-1]
+    if match := _HEADING.fullmatch(text):
+        return match[1], (match[2] or match[3] or "").strip()
+    name, slash, unit = text.partition(" / ")
+    return (name, unit.strip()) if slash else (text, "")

@@ -1,0 +1,56 @@
+"""Events as a WFDB annotation file in the MIT format. wfdb's own writer needs every event at once, and at least one."""
+
+from __future__ import annotations
+
+import struct
+
+from dataflow.core.specs import EventsSpec
+from dataflow.core.streams import Events
+from dataflow.io.writers.base import Writer
+
+#: Ticks a second. The file states this itself, so it fits a record of any rate.
+_RESOLUTION = 10_000
+_NORMAL, _NOTE, _ONSET, _END, _SKIP, _AUX = 1, 22, 39, 40, 59, 63
+#: An annotation's word holds a step of ten bits, a skip one of 32 with a sign.
+_LONGEST_STEP, _LONGEST_SKIP = 1023, 2**31 - 1
+
+
+class AnnotationWriter(Writer[EventsSpec]):
+    """An instant is marked "N"; a stretch is marked "(" and ")". Text columns go into the annotation's note."""
+
+    suffix = ".atr"
+
+    def start(self) -> None:
+        self.tick = 0
+        self.open: list[int] = []
+        self._mark(0, _NOTE, f"## time resolution: {_RESOLUTION}")
+
+    def write(self, packet: Events) -> None:
+        if not len(packet):
+            return
+        texts = [packet[name] for name, column in self.spec.columns.items() if column.kind == "text"]
+        stretches = "time_s" not in packet
+        for start_s, end_s, *words in zip(packet.times, packet.ends, *texts, strict=True):
+            tick = round(start_s * _RESOLUTION)
+            self._close_until(tick)
+            self._mark(tick, _ONSET if stretches else _NORMAL, " ".join(words))
+            if stretches:
+                self.open = sorted([*self.open, round(end_s * _RESOLUTION)])
+
+    def finish(self) -> None:
+        self._close_until(max(self.open, default=0))
+        self.file.write(bytes(2))
+
+    def _close_until(self, tick: int) -> None:
+        while self.open and self.open[0] <= tick:
+            self._mark(self.open.pop(0), _END, "")
+
+    def _mark(self, tick: int, code: int, note: str) -> None:
+        step, self.tick = tick - self.tick, tick
+        while not 0 <= step <= _LONGEST_STEP:
+            skip = max(min(step, _LONGEST_SKIP), -_LONGEST_SKIP)
+            self.file.write(struct.pack("<HhH", _SKIP << 10, skip >> 16, skip & 0xFFFF))
+            step -= skip
+        self.file.write(struct.pack("<H", code << 10 | step))
+        if text := note.encode("ascii", "replace")[:255]:
+            self.file.write(struct.pack("<H", _AUX << 10 | len(text)) + text + bytes(len(text) % 2))
