@@ -222,8 +222,8 @@ class Stream(State):
     def snapshot(self) -> tuple[Any, Arrays]:
         """The whole state, as data that JSON can hold and the arrays that it refers to."""
         arrays: Arrays = []
-        return capture(self, arrays), arrays
+        return capture(self._state(), arrays), arrays
 
     def restore(self, data: Any, arrays: Arrays) -> None:
         """Take up the state that `snapshot` gave, for the same graph and inputs."""
-        restore(data, arrays, self)
+        vars(self).update(restore(data, arrays, self._state()))

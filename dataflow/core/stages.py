@@ -129,11 +129,11 @@ class Stage(State):
         self.promised_s[place] = until_s = min(until_s, max(before, self._complete_s(max)))
         if events is None or not len(events):
             return spec.empty(until_s) if until_s > before else None
-        events = spec.conform(events)
-        times = events.times
+        rows = spec.conform(events)
+        times = rows.times
         if (before > 0 and times[0] < before - _ROUNDING_S) or (len(times) > 1 and (times[1:] < times[:-1]).any()):
             self._block.warn(f"block '{self._name}' {BROKEN_PROMISE}")
-        return events.complete_until(until_s)
+        return rows.complete_until(until_s)
 
     def _complete_s(self, choose: Any = min) -> float:
         """Up to what time all the inputs are complete; with `max`, the foremost one."""

@@ -93,6 +93,8 @@ def restore(data: Any, arrays: Arrays, current: Any = None) -> Any:
         case "state":
             name, attributes = body
             target = current if type(current).__name__ == name else object.__new__(State._classes[name])
+            if lacking := vars(target) and target._state().keys() - attributes.keys():
+                raise ValueError(f"the saved {name} has no {', '.join(sorted(lacking))}")
             for key, item in attributes.items():
                 vars(target)[key] = restore(item, arrays, vars(target).get(key))
             return target
