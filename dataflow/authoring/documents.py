@@ -109,7 +109,7 @@ class Library:
         base = Document()
         if item := sections.get("extends"):
             base = self.open(self.find(item.text("extends", self.problems), item.where), item.where)
-        return _extended(base, file, sections, self.problems)
+        return extended(base, file, sections, self.problems)
 
 
 def refuse_loop(open_files: list[Path], path: Path, where: Location) -> None:
@@ -121,7 +121,9 @@ def refuse_loop(open_files: list[Path], path: Path, where: Location) -> None:
         fail(f"files include each other more than {_MAX_NESTING} deep", where)
 
 
-def _extended(base: Document, file: str, sections: dict[str, Item], problems: list[Problem]) -> Document:
+def extended(base: Document, file: str, sections: dict[str, Item], problems: list[Problem]) -> Document:
+    """The document that results when a file's sections change a base."""
+
     def section(name: str) -> Item:
         return sections.get(name, Item(None, Location(file)))
 

@@ -105,10 +105,16 @@ def load_plugin(path: str | PathLike[str]) -> None:
         spec.loader.exec_module(_plugins[file])
         block_types()
     except Exception as error:
-        del _plugins[file], sys.modules[name]
+        unload_plugin(file)
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
         place = f"{path}:{lines[-1]}" if lines else path
         raise UsageError(f"{place}: the plugin failed to load: {type(error).__name__}: {error}") from error
+
+
+def unload_plugin(path: str | PathLike[str]) -> None:
+    """Forget a plugin file, as a worker that outlives a run must."""
+    if module := _plugins.pop(Path(path).resolve(), None):
+        del sys.modules[module.__name__]
 
 
 def plugin_files() -> list[Path]:
