@@ -1,0 +1,154 @@
+"""Finding the peaks of a signal."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dataflow.core import EVENTS, Array, Events, EventsSpec, Signal, SignalSpec, Span, Window, Windowed, kernel, param
+
+Indices = NDArray[np.int64]
+
+# The adaptive level is the median of this many stretches' maxima, so two stretches may hold artefacts or nothing.
+_STRETCHES = 5
+_FLOOR_SAMPLES = 256  # Enough for a median that only says where the signal rests.
+_RUNNING_MEAN_HOP_S = 2.0
+_HALF_PLATEAU_S = 0.25  # A flat top of twice this length is still seen whole.
+
+
+@kernel
+def local_maxima(x: Array) -> tuple[Indices, Array]:
+    """Every sample or plateau that is higher than both its neighbours: its index, and its place between samples.
+
+    A plateau lies at its middle; a single sample at the top of the parabola through it and its neighbours.
+    """
+    indices, places, count = np.empty(len(x) // 2, np.int64), np.empty(len(x) // 2), 0
+    rose_at = -1
+    for k in range(1, len(x)):
+        if x[k] > x[k - 1]:
+            rose_at = k
+        elif x[k] != x[k - 1]:
+            if rose_at > 0 and x[k] < x[k - 1]:
+                indices[count], places[count] = (rose_at + k - 1) // 2, (rose_at + k - 1) / 2
+                if rose_at == k - 1:
+                    rise, fall = x[k - 1] - x[k - 2], x[k - 1] - x[k]
+                    places[count] += 0.5 * (rise - fall) / (rise + fall)
+                count += 1
+            rose_at = -1
+    return indices[:count], places[:count]
+
+
+@kernel
+def _highest_apart(indices: Indices, order: Indices, distance: float) -> NDArray[np.bool_]:
+    """Which peaks remain when each, in the given order, removes those nearer to it than `distance`."""
+    keep = np.ones(len(indices), np.bool_)
+    for peak in order:
+        for side in (-1, 1):
+            other = peak + side
+            while keep[peak] and 0 <= other < len(indices) and abs(indices[other] - indices[peak]) < distance:
+                keep[other] = False
+                other += side
+    return keep
+
+
+@kernel
+def _above_running_mean(x: Array, start: int, stop: int, indices: Indices, sums: Array) -> NDArray[np.bool_]:
+    """Which maxima, all within `start` to `stop`, exceed the mean since the last one that did, or since a gap."""
+    keep = np.zeros(len(indices), np.bool_)
+    total, count, peak = sums[0], sums[1], 0
+    for k in range(start, stop):
+        if peak < len(indices) and indices[peak] == k:
+            if x[k] * count > total or count == 0:
+                keep[peak], total, count = True, 0.0, 0.0
+            peak += 1
+        total, count = (total + x[k], count + 1) if x[k] == x[k] else (0.0, 0.0)
+    sums[0], sums[1] = total, count
+    return keep
+
+
+def _median(values: Array) -> float:
+    present = np.sort(values[values == values])
+    return float(present[len(present) // 2] + present[(len(present) - 1) // 2]) / 2 if len(present) else math.nan
+
+
+class PeakDetect(Windowed):
+    """The peaks of a signal, timed between samples; a flat top counts once, at its middle.
+
+    Both rules choose among the local maxima, and neither depends on the signal's level.
+
+    - `running_mean`: a maximum is a peak if it is above the mean of the samples since the last peak, or since the
+      start. Source: ES 2 680 478, step 908.
+    - `adaptive`: a maximum is a peak if it reaches `threshold` of the way from the signal's median to its typical
+      peak, which is the median of the highest samples in the five parts of `window_s` around it.
+
+    `interval_s` is the time since the peak before, and is missing for the first peak and after a gap.
+    """
+
+    outputs = {"peaks": EVENTS}
+
+    rule: Literal["running_mean", "adaptive"] = param("how a peak is told from other maxima", "running_mean")
+    min_distance_s: float | None = param(
+        "of two maxima nearer than this only the higher counts; by default 0.3 s if adaptive, else none", None, ge=0
+    )
+    threshold: float = param("adaptive: the share of the typical peak's height that a peak must reach", 0.3, ge=0)
+    window_s: float = param("adaptive: the time that sets the level; a fifth of it should hold a peak", 10.0, ge=0.05)
+
+    def bind(self, x: SignalSpec) -> EventsSpec:
+        usual_s = 0.3 if self.rule == "adaptive" else 0.0
+        self._distance_s = usual_s if self.min_distance_s is None else self.min_distance_s
+        return EventsSpec.of(time_s="s", interval_s="s", height=x.unit)
+
+    def window(self) -> Window:
+        hop_s, context_s = _RUNNING_MEAN_HOP_S, _HALF_PLATEAU_S
+        if self.rule == "adaptive":
+            hop_s = self.window_s / _STRETCHES
+            context_s = (self.window_s - hop_s) / 2
+        context_s = max(context_s, 2 * self._distance_s, 2 / self.spec.rate_hz)
+        return Window(hop_s, context_s, context_s)
+
+    @property
+    def latency_s(self) -> float:
+        return super().latency_s + 1 / self.spec.rate_hz
+
+    def start(self) -> None:
+        self.sums = np.zeros(2)
+        self.last_s = math.nan  # The last peak, unless a gap has come since.
+
+    def apply(self, span: Span, x: Signal) -> Events:
+        spec, samples = self.spec, x.samples
+        first = spec.index(span.start_s)
+        start, stop = spec.index(span.from_s) - first, min(len(x), spec.index(span.to_s) - first)
+        indices, places = local_maxima(samples)
+        keep = (indices >= start) & (indices < stop)
+        if self._distance_s:
+            order = np.argsort(-samples[indices], kind="stable")
+            keep &= _highest_apart(indices, order, self._distance_s * spec.rate_hz)
+            keep &= ~(first + indices < (self.last_s + self._distance_s) * spec.rate_hz - 1)
+        indices, places = indices[keep], places[keep]
+        if self.rule == "adaptive":
+            keep = samples[indices] >= self._level(samples) if len(indices) else keep[:0]
+        else:
+            keep = _above_running_mean(samples, start, stop, indices, self.sums)
+        indices, times = indices[keep], (first + places[keep]) / spec.rate_hz
+        intervals = self._intervals(times, indices - start, samples[start:stop])
+        columns = {"time_s": times, "interval_s": intervals, "height": samples[indices]}
+        return Events(columns, span.to_s - 1 / spec.rate_hz)
+
+    def _level(self, samples: Array) -> float:
+        stretch = self.spec.samples(self.window_s / _STRETCHES)
+        starts = np.arange(max(1, round(len(samples) / stretch))) * stretch
+        typical = _median(np.fmax.reduceat(samples, starts))
+        floor = _median(samples[:: max(1, len(samples) // _FLOOR_SAMPLES)])
+        floor = float(np.nanmin(samples)) if math.isnan(floor) else floor
+        return floor + self.threshold * (typical - floor)
+
+    def _intervals(self, times: Array, indices: Indices, decided: Array) -> Array:
+        """The time from each peak's forerunner, which is unknown if a sample between them is missing."""
+        forerunners = np.concatenate(((self.last_s,), times))
+        missing = np.isnan(decided)
+        if missing.any():
+            forerunners[np.searchsorted(indices, np.flatnonzero(missing))] = math.nan
+        self.last_s = float(forerunners[-1])
+        intervals: Array = times - forerunners[:-1]
+        return intervals

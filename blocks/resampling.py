@@ -1,0 +1,218 @@
+"""Changing a signal's rate without shifting it in time. Beyond its ends a signal is taken to keep its value."""
+
+import math
+
+import numpy as np
+
+from dataflow.core import Array, Block, Refusal, SampleBuffer, SignalSpec, State, kernel, param
+
+_STOP_DB = 70.0
+_KAISER_BETA = 0.1102 * (_STOP_DB - 8.7)
+# The band that comes through flat and free of aliases, as a share of the lower of the two rates.
+_CLEAN_BAND = 0.4
+_TABLE_STEPS = 512  # Points of the interpolating sinc between two of its zeros.
+_LARGEST_RATIO = 1_000_000
+
+
+def _reach(period: float, clean_band: float) -> int:
+    """Half the length of a low-pass for a rate of 1 / `period`, by Kaiser's formula. Frequencies are per sample."""
+    transition = 1 / period - 2 * clean_band
+    return math.ceil((_STOP_DB - 7.95) / (2.285 * 2 * math.pi * transition) / 2) + 1  # It falls short when small.
+
+
+def _windowed_sinc(period: float, reach: int) -> Array:
+    return np.sinc(np.arange(-reach, reach + 1) / period) * np.kaiser(2 * reach + 1, _KAISER_BETA)
+
+
+def _stages(factor: int) -> list[tuple[int, int]]:
+    """The factor and reach of each stage. A short filter may take the first, large step: its band is wide."""
+    plans = [[(factor, _reach(factor, _CLEAN_BAND / factor))]]
+    for last in range(2, min(factor, 64)):
+        if factor % last == 0:
+            first = factor // last
+            plans.append([(first, _reach(first, _CLEAN_BAND / factor)), (last, _reach(last, _CLEAN_BAND / last))])
+    cheapest = min(plans, key=lambda plan: plan[0][1] / plan[0][0] + sum(reach for _, reach in plan[1:]) / factor)
+    return cheapest if factor > 1 else []
+
+
+def _delay(factor: int) -> int:
+    """How many input samples the stages look ahead."""
+    stages = _stages(factor)
+    return sum(reach * (stages[0][0] if place else 1) for place, (_, reach) in enumerate(stages))
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _filter_and_pick(x: Array, taps: Array, held: Array, first: int, factor: int) -> Array:
+    """The filter's output at x[first], x[first + factor] and so on. `held` begins with the samples before x."""
+    past = len(taps) - 1
+    for k in range(min(past, len(x))):
+        held[past + k] = x[k]
+    y = np.empty(max(0, (len(x) - first + factor - 1) // factor))
+    for k in range(len(y)):
+        end = first + k * factor
+        seen = held[end:] if end < past else x[end - past :]
+        total = 0.0
+        for tap in range(len(taps)):
+            total += taps[tap] * seen[tap]
+        y[k] = total
+    newest = held[len(x) :] if len(x) < past else x[len(x) - past :]
+    for k in range(past):
+        held[k] = newest[k]
+    return y
+
+
+class _DecimatingStage(State):
+    """A symmetric low-pass that is worked out only at the samples that are kept."""
+
+    def __init__(self, factor: int, reach: int) -> None:
+        taps = _windowed_sinc(factor, reach)
+        self._taps, self._factor, self._reach = taps / taps.sum(), factor, reach
+        self.held = np.zeros(4 * reach)
+        self.wait = reach  # The place in the next chunk of the sample that completes an output.
+        self.begun = False
+
+    def process(self, x: Array) -> Array:
+        if not self.begun and len(x):
+            self.held[:], self.begun = x[0], True
+        y = _filter_and_pick(x, self._taps, self.held, self.wait, self._factor)
+        self.wait += len(y) * self._factor - len(x)
+        return y
+
+    def finish(self, x: Array) -> Array:
+        y = self.process(x)
+        return np.append(y, self.process(np.full(self._reach, self.held[2 * self._reach - 1])))
+
+
+class Decimator(State):
+    """Lowers a rate by a whole factor, chunk by chunk. Output k lies at input k · factor."""
+
+    def __init__(self, factor: int) -> None:
+        self.stages = [_DecimatingStage(*stage) for stage in _stages(factor)]
+
+    def process(self, x: Array) -> Array:
+        for stage in self.stages:
+            x = stage.process(x)
+        return x
+
+    def finish(self) -> Array:
+        rest: Array = np.empty(0)
+        for stage in self.stages:
+            rest = stage.finish(rest)
+        return rest
+
+
+def _require_sane_ratio(from_hz: float, to_hz: float) -> None:
+    if not 1 / _LARGEST_RATIO <= from_hz / to_hz <= _LARGEST_RATIO:
+        raise Refusal(f"{from_hz:g} Hz and {to_hz:g} Hz are too far apart for one step", "to_hz")
+
+
+class Decimate(Block):
+    """Lowers the rate by a whole factor, behind a linear-phase anti-alias filter whose delay is taken out.
+
+    Up to 0.4 of the new rate the gain is within 0.2% of one and aliases are 60 dB down. A gap grows by about twelve new
+    samples on each side. Give `to_hz` or `factor`.
+    """
+
+    example = {"to_hz": 50.0}
+
+    to_hz: float | None = param("the lowest rate to go to; an input below twice this passes unchanged", None, gt=0)
+    factor: int | None = param("keep one sample in so many", None, ge=1, le=_LARGEST_RATIO)
+
+    def check(self) -> None:
+        if (self.to_hz is None) == (self.factor is None):
+            raise Refusal("Decimate needs either to_hz or factor, and not both", "to_hz")
+
+    def bind(self, x: SignalSpec) -> SignalSpec:
+        to_hz = self.to_hz or x.rate_hz
+        _require_sane_ratio(x.rate_hz, to_hz)
+        self._factor = self.factor or max(1, math.floor(x.rate_hz / to_hz + 1e-9))
+        return x.changed(rate_hz=x.rate_hz / self._factor)
+
+    @property
+    def latency_s(self) -> float:
+        return _delay(self._factor) / self.spec.rate_hz
+
+    def start(self) -> None:
+        self.decimator = Decimator(self._factor)
+
+    def process(self, x: Array) -> Array:
+        return self.decimator.process(x)
+
+    def finish(self) -> Array:
+        return self.decimator.finish()
+
+
+@kernel
+def _interpolate(x: Array, offset: int, start: int, stop: int, step: float, table: Array, reach: int) -> Array:
+    """Outputs `start` to `stop`, which lie `step` input samples apart. x[0] is the input's sample `offset`."""
+    y = np.empty(stop - start)
+    scale, last = _TABLE_STEPS / max(1.0, step), len(x) - 1
+    for k in range(start, stop):
+        below = int(k * step)
+        fraction = k * step - below
+        level = x[min(below - offset, last)]  # Taken out first, so that a flat line stays exactly flat.
+        total = weights = 0.0
+        for tap in range(1 - reach, reach + 1):
+            place = abs(tap - fraction) * scale
+            cell = int(place)
+            if cell < len(table) - 1:
+                weight = table[cell] + (place - cell) * (table[cell + 1] - table[cell])
+                total += weight * (x[min(max(below + tap - offset, 0), last)] - level)
+                weights += weight
+        y[k - start] = level + total / weights
+    return y
+
+
+class Resample(Block):
+    """Changes the rate to any other, up or down, by windowed-sinc interpolation.
+
+    Up to 0.4 of the lower rate the gain is within 0.2% of one and aliases are 60 dB down. A gap grows by about twelve
+    samples of the lower rate on each side.
+    """
+
+    example = {"to_hz": 110.0}
+
+    to_hz: float = param("the new rate", gt=0)
+
+    def bind(self, x: SignalSpec) -> SignalSpec:
+        _require_sane_ratio(x.rate_hz, self.to_hz)
+        ratio = x.rate_hz / self.to_hz
+        # Decimating is far cheaper than interpolating, so it does all of a whole ratio and most of a large one.
+        self._factor = int(ratio) if ratio.is_integer() else max(1, int(ratio / 2))
+        self._step = ratio / self._factor
+        self._zeros = _reach(1.0, _CLEAN_BAND)
+        self._reach = 0 if self._step == 1 else math.ceil(self._zeros * max(1.0, self._step))
+        return x.changed(rate_hz=self.to_hz)
+
+    @property
+    def latency_s(self) -> float:
+        return (_delay(self._factor) + (self._reach and self._reach + 1) * self._factor) / self.spec.rate_hz
+
+    def start(self) -> None:
+        reach = self._zeros * _TABLE_STEPS
+        self._table = _windowed_sinc(_TABLE_STEPS, reach)[reach:]
+        self.decimator = Decimator(self._factor)
+        self.held = SampleBuffer()
+        self.taken = self.given = 0
+
+    def process(self, x: Array) -> Array:
+        self.taken += len(x)
+        x = self.decimator.process(x)
+        if not self._reach:
+            return x
+        self.held.append(x)
+        return self._up_to(math.floor((self.held.end - self._reach - 1) / self._step) + 1)
+
+    def finish(self) -> Array:
+        rest = self.decimator.finish()
+        if not self._reach:
+            return rest
+        self.held.append(rest)
+        return self._up_to(self.out_specs[0].index(self.taken / self.spec.rate_hz))
+
+    def _up_to(self, stop: int) -> Array:
+        held, start = self.held, self.given
+        self.given = stop = max(start, stop)
+        y = _interpolate(held.get(held.first, held.end), held.first, start, stop, self._step, self._table, self._reach)
+        held.drop_before(int(stop * self._step) - self._reach)
+        return y
