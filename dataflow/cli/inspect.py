@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from dataflow.cli.options import Json, Plugin, Rate, TimeUnit, load_plugins
+from dataflow.cli.tables import print_table
 
 
 def command(
@@ -34,10 +35,7 @@ def command(
         length_s = facts.samples / facts.rate_hz if facts.rate_hz else None
         timing = [_figure(facts.rate_hz), _figure(length_s), str(facts.samples), str(facts.missing)]
         rows.append([str(index), facts.name, facts.unit, *timing, _figure(facts.mean), _figure(facts.std)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = [cell.ljust(widths[at]) if at in (1, 2) else cell.rjust(widths[at]) for at, cell in enumerate(row)]
-        typer.echo("  ".join(cells))
+    print_table(rows)
 
 
 def _figure(value: float | None) -> str:

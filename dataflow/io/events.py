@@ -1,4 +1,4 @@
-"""Reads events: tables of times, Audacity labels, Parquet and WFDB annotations."""
+"""Reads events: tables of times, Audacity labels, Parquet, and the annotations of WFDB and EDF+."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ _HEADINGS = {
 }
 #: Whole numbers without a unit that lie this far apart are more likely samples or milliseconds than seconds.
 _DOUBTFUL_STEP = 20
-_LABEL = re.compile(r"(-?\d+[.,]\d{6,})\t(-?\d+[.,]\d{6,})\t(.*)")
+_LABEL = re.compile(r"(-?\d+[.,]\d{6,}\t){2}|(-?\d[-+\d.,eE]*\t){2}[^\W\d]")
 
 
 def read_events(path: str | Path, *, rate_hz: float | None = None, time_unit: str | None = None) -> Events:
@@ -78,6 +78,8 @@ def load_events(recording: Recording) -> Events:
     with recording.explaining():
         if head.startswith(b"PAR1"):
             table = _with_times(recording, _parquet(path))
+        elif path.suffix.lower() in (".edf", ".bdf"):
+            table = _edf_annotations(path)
         elif _LABEL.match(decode(head)):
             table = _labels(recording)
         elif (is_text(decode(head)) and path.suffix not in (".atr", ".qrs")) or path.suffix.lower() in sheets.SUFFIXES:
@@ -200,9 +202,21 @@ def _labels(recording: Recording) -> _Table:
                 rows.append((number(start.replace(",", ".")), number(end.replace(",", ".")), plain_text(text)))
                 if None in rows[-1]:
                     raise recording.error(f"line {at} is not a label: start, end and text, with tabs between.")
-    starts, ends, texts = map(np.array, zip(*rows, strict=True))
+    return _instants_or_stretches(*map(np.array, zip(*rows, strict=True)))
+
+
+def _edf_annotations(path: Path) -> _Table:
+    import edfio
+
+    read = edfio.read_bdf if path.suffix.lower() == ".bdf" else edfio.read_edf
+    notes = read(path, header_encoding="latin-1").annotations
+    starts, lengths = np.array([(note.onset, note.duration or 0.0) for note in notes]).reshape(-1, 2).T
+    return _instants_or_stretches(starts, starts + lengths, np.array([note.text for note in notes], dtype=str))
+
+
+def _instants_or_stretches(starts: Any, ends: Any, labels: Any) -> _Table:
     times = {"time_s": starts} if np.array_equal(starts, ends) else {"start_s": starts, "end_s": ends}
-    return times | {"label": texts}
+    return times | {"label": labels}
 
 
 def _annotations(recording: Recording) -> _Table:
@@ -214,7 +228,7 @@ def _annotations(recording: Recording) -> _Table:
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 2, 0))
         ended = file.read() == b"\x00\x00"
-    if not ended or path.suffix.lower() in ("", ".dat", ".wav", ".edf", ".mat", ".zip", ".npy", ".npz"):
+    if not ended or path.suffix.lower() in ("", ".dat", ".wav", ".mat", ".zip", ".npy", ".npz"):
         raise recording.error("this is not a table of times, Audacity labels, Parquet or a whole WFDB annotation file.")
     marks = wfdb.rdann(
         str(path.absolute().with_suffix("")), path.suffix[1:], return_label_elements=["symbol", "label_store"]

@@ -11,13 +11,11 @@ import numpy as np
 
 from dataflow.core.errors import InputError, UsageError, suggest
 from dataflow.core.registry import discover
-from dataflow.io.recording import Reader, Recording, Samples, Track
+from dataflow.io.recording import SAME_RATE, Reader, Recording, Samples, Track
 from dataflow.io.tables.clock import seconds_per
 
 #: Enough of a file's start to hold any signature or the first lines of a text header.
 _HEAD_BYTES = 4096
-#: A stated rate this close to the file's own is the same rate, rounded.
-_SAME_RATE = 0.005
 
 
 def read_head(path: Path) -> bytes:
@@ -107,7 +105,7 @@ def _name_uniquely(tracks: list[Track]) -> None:
 def rate_of(recording: Recording, track: Track) -> float | None:
     """The rate at which a track is used: the user's if there is one, else the file's."""
     stated, own = recording.rate_hz, track.rate_hz
-    if stated and own and not math.isclose(stated, own, rel_tol=_SAME_RATE):
+    if stated and own and not math.isclose(stated, own, rel_tol=SAME_RATE):
         recording.warn(f"the file says {own:g} Hz, but --rate {stated:g} is used.")
     return stated or own
 

@@ -68,11 +68,15 @@ def open_inputs(
     sources = _sources(inputs, None if file is None else Path(file), files or {})
     asked = _requests(inputs, channels or {}, files or {})
     opened = OpenInputs()
+    # Where only some of several files lack a rate, --rate is meant for those.
+    signal_files = list(dict.fromkeys(path for name, path in sources.items() if inputs[name].kind == "signal"))
+    rateless = [path for path in signal_files if rate_hz and len(signal_files) > 1 and _lacks_rate(path, time_unit)]
     with ExitStack() as stack:
         for path in dict.fromkeys(sources.values()):
             here = {name: inputs[name] for name in sources if sources[name] == path}
             if signals := {name: wanted for name, wanted in here.items() if wanted.kind == "signal"}:
-                recording = stack.enter_context(open_recording(path, rate_hz=rate_hz, time_unit=time_unit))
+                stated = rate_hz if path in rateless or not rateless else None
+                recording = stack.enter_context(open_recording(path, rate_hz=stated, time_unit=time_unit))
                 opened.recordings.append(recording)
                 chosen = choose(recording, signals, asked)
                 origin_s = min((channel.track.offset_s for channel in chain(*chosen.values())), default=0.0)
@@ -98,6 +102,11 @@ def read_signal(
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
     return Signal(samples, rate, unit, channels=tuple(member.name for member in group))
+
+
+def _lacks_rate(path: Path, time_unit: str | None) -> bool:
+    with open_recording(path, time_unit=time_unit) as recording:
+        return any(track.rate_hz is None for track in recording.tracks)
 
 
 def _check_name(option: str, name: str, inputs: Mapping[str, Input]) -> None:

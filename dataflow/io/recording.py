@@ -17,6 +17,8 @@ Samples = NDArray[np.float64]
 
 #: Rows in one chunk: enough to hide the cost of a call, few enough to keep memory small.
 CHUNK_ROWS = 65_536
+#: Rates within this share of each other are one rate, rounded.
+SAME_RATE = 0.005
 
 
 @dataclass
@@ -94,7 +96,7 @@ class Recording:
         except Exception as error:
             if isinstance(error, OSError) and error.filename and error.strerror:
                 raise self.error(f"cannot read {Path(str(error.filename)).name}: {error.strerror}.") from error
-            cause = str(error).strip().rstrip(".") or type(error).__name__
+            cause = str(getattr(error, "error_string", error)).strip().rstrip(".") or type(error).__name__
             raise self.error(
                 f"cannot be read as {self.format}; it may be damaged, cut off or of another type ({cause})."
             ) from error

@@ -1,5 +1,6 @@
 """Lists of events and other small tables, as people save them."""
 
+import edfio
 import numpy as np
 import pytest
 import wfdb
@@ -88,3 +89,12 @@ def test_columns_by_name(text, tmp_path):
 
 def test_a_list_of_file_names_is_one_column(tmp_path):
     assert read_columns(save(tmp_path, "file\nnight 1\nnight 2\n")).text("file") == ["night 1", "night 2"]
+
+
+def test_a_row_of_totals_is_not_a_measurement(tmp_path):
+    assert read_columns(save(tmp_path, "who,x\nann,1\nbob,2\nTotal,3\n")).numbers("x").tolist() == [1, 2]
+
+
+def test_edf_annotations(tmp_path):
+    edfio.Edf([], annotations=[edfio.EdfAnnotation(30, 12.5, "Apnea")]).write(tmp_path / "a.edf")
+    assert list(read_events(tmp_path / "a.edf").rows()) == [{"start_s": 30, "end_s": 42.5, "label": "Apnea"}]

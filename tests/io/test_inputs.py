@@ -1,5 +1,7 @@
 """Which channel of which file feeds which input."""
 
+import json
+
 import numpy as np
 import pytest
 import soundfile
@@ -114,3 +116,31 @@ def test_a_plugin_adds_a_format(tmp_path, monkeypatch):
     registry.load_plugin(tmp_path / "raw.py")
     signal = read_signal(tmp_path / "a.raw")
     assert (signal.samples.tolist(), signal.rate_hz, signal.unit) == ([0.5, -2], 2000, "V")
+
+
+def test_the_rate_goes_to_the_file_that_lacks_one(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros(10), 8000)
+    (tmp_path / "b.csv").write_text("1\n3\n2\n")
+    with open_inputs(TWO, tmp_path / "a.wav", files={"ecg": tmp_path / "b.csv"}, rate_hz=500) as opened:
+        assert [feed.spec.rate_hz for feed in opened.feeds.values()] == [8000, 500]
+
+
+def test_inspect(tmp_path, cli):
+    (path := tmp_path / "a.csv").write_text("force (N),b\n1,\n,\n3,\nnan,\n")
+    code, out, _ = cli("inspect", path, "--json")
+    force, empty = json.loads(out)["channels"]
+    assert force == {"name": "force", "rate_hz": None, "unit": "N", "samples": 3, "missing": 1, "mean": 2, "std": 1}
+    assert (code, empty["missing"], empty["std"]) == (0, 3, None)
+    assert cli("inspect", path, "--rate", 2)[1].splitlines()[1].split() == [
+        "0",
+        "force",
+        "N",
+        "2",
+        "1.5",
+        "3",
+        "1",
+        "2",
+        "1",
+    ]
+    code, _, err = cli("inspect", tmp_path / "b.csv")
+    assert (code, "no such file" in err) == (1, True)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 import wfdb
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 from dataflow.core.errors import InputError
 from dataflow.io.formats import open_recording
@@ -196,7 +196,12 @@ def test_lvm_with_decimal_commas_and_two_segments(tmp_path, read):
 
 
 @pytest.mark.parametrize(
-    "table", ["min\tCH1\tCH2\t\n\t2\t2\t\n0\t0.5\t1.5\t\n3.3E-05\t2.5\t3.5\t\n", "CH1,CH2\n2,2\n0.5,1.5\n2.5,3.5\n"]
+    "table",
+    [
+        "min\tCH1\tCH2\t\n\t2\t2\t\n0\t0.5\t1.5\t\n3.3E-05\t2.5\t3.5\t\n",
+        "CH1,CH2\n2,2\n0.5,1.5\n2.5,3.5\n",
+        "sec,CH1,CH2,\n,2 samples,2 samples,\n0,0.5,1.5,\n0.002,2.5,3.5,\n",
+    ],
 )
 def test_biopac_text_skips_its_row_of_lengths(table, tmp_path, read):
     (tmp_path / "a.txt").write_text(f"a.acq\n2 msec/sample\n2 channels\nECG (1 - 35 Hz)\nmV\nPCG\nVolts\n{table}")
@@ -236,3 +241,40 @@ def test_real_files_have_their_known_values(shared):
             assert (got.rate_hz or 0) == pytest.approx(want["rate_hz"] or 0, rel=0.01), entry["file"]
             assert got.samples - got.missing == pytest.approx(want["present"], rel=0.02 * loose), entry["file"]
             assert got.std == pytest.approx(want.get("raw_std", want["std"]), rel=0.1 if loose else 1e-3), entry["file"]
+
+
+def test_a_wav_of_64_bit_integers(tmp_path, read):
+    wavfile.write(tmp_path / "a.wav", 8000, (WAVE * 2**63).astype(np.int64))
+    same(read(tmp_path / "a.wav").samples, WAVE, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.edf", "a.npy", "a.npz", "a.mat"])
+def test_a_cut_off_file_is_refused_or_read_with_a_warning(name, tmp_path, read):
+    path, noise = tmp_path / name, np.random.default_rng(0).uniform(-0.5, 0.5, 80_000)
+    writers = {
+        ".edf": lambda: edfio.Edf([edfio.EdfSignal(noise, 8000)]).write(path),
+        ".npy": lambda: np.save(path, noise),
+        ".npz": lambda: np.savez(path, x=noise),
+        ".mat": lambda: savemat(path, {"x": noise}),
+    }
+    writers.get(path.suffix, lambda: soundfile.write(path, noise, 8000))()
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    try:
+        told = read(path, rate_hz=8000).warnings
+    except InputError as error:
+        told = str(error)
+    assert name in told
+
+
+def test_a_flac_that_was_streamed_has_no_length(tmp_path, read):
+    soundfile.write(path := tmp_path / "a.flac", WAVE, 8000)
+    data = path.read_bytes()
+    path.write_bytes(data[:22] + bytes(4) + data[26:])
+    same(read(path).samples, WAVE, atol=1e-4)
+
+
+def test_lvm_times_show_the_pause_between_segments(tmp_path, read):
+    header = "Samples\t5\t0\nDelta_X\t0.1\t1\n***End_of_Header***\nX_Value\ta\tUntitled\tComment\n"
+    rows = "".join(f"{n / 10}\t{n}\t\n" for n in [*range(5), *range(15, 20)])
+    (tmp_path / "a.lvm").write_text(f"LabVIEW Measurement\n***End_of_Header***\n{header}{rows}")
+    same(read(tmp_path / "a.lvm").samples, [np.nan if 5 <= n < 15 else n for n in range(20)])

@@ -18,6 +18,7 @@ _NO_SIZE = 0xFFFFFFFF
 _STRAY_BYTES = 512
 #: libsndfile's length for a stream whose header has none.
 _NO_LENGTH = 1 << 62
+_OGG_PAGE_BYTES = 65_307
 
 
 class AudioReader(Reader):
@@ -31,9 +32,13 @@ class AudioReader(Reader):
         return super().recognises(path, head) or head[8:12] in (b"WAVE", b"AIFF", b"AIFC")
 
     def tracks(self, recording: Recording) -> list[Track]:
+        if _is_deeper_than_32_bits(recording.path):
+            return [_deep_track(recording.path)]
         start = _unsized_samples(recording)
         with _open(recording.path, start) as sound:
             width, rate_hz, frames, note = sound.channels, sound.samplerate, sound.frames, read_note(sound.comment)
+            if sound.format == "OGG" and not _ogg_is_closed(recording.path):
+                recording.warn("the file is cut off; what it holds is read.")
             exact = sound.format not in ("MP3", "OGG") and frames < _NO_LENGTH
 
         def read(columns: Sequence[int]) -> Iterator[Samples]:
@@ -55,6 +60,30 @@ class AudioReader(Reader):
         return [
             Track(names, units, float(rate_hz), read, frames if frames < _NO_LENGTH else None, interchangeable=True)
         ]
+
+
+def _is_deeper_than_32_bits(path: Path) -> bool:
+    """Whether this is a WAV file of integers wider than libsndfile reads."""
+    with path.open("rb") as file:
+        head = file.read(36)
+    return head[8:16] == b"WAVEfmt " and head[20:22] == b"\x01\x00" and int.from_bytes(head[34:], "little") > 32
+
+
+def _deep_track(path: Path) -> Track:
+    from scipy.io import wavfile
+
+    rate_hz, counts = wavfile.read(path)
+    samples = counts.reshape(len(counts), -1) / 2.0**63
+    blank = [""] * samples.shape[1]
+    return Track(blank, blank, rate_hz, lambda columns: iter([samples[:, columns]]), len(samples), interchangeable=True)
+
+
+def _ogg_is_closed(path: Path) -> bool:
+    """Whether the last page is marked as the end of its stream."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _OGG_PAGE_BYTES, 0))
+        flags = file.read().rpartition(b"OggS\x00")[2][:1]
+    return bool(flags and flags[0] & 4)
 
 
 def _unsized_samples(recording: Recording) -> int | None:
@@ -103,6 +132,8 @@ def _open(path: Path, start: int | None) -> Iterator[Any]:
 
     with path.open("rb", buffering=0) as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
         if start is None:
+            # soundfile seeks after every read if it can, which fails in a FLAC of unknown length and upsets MP3.
+            sound.seekable = lambda: False
             yield sound
             return
         layout = {"samplerate": sound.samplerate, "channels": sound.channels, "subtype": sound.subtype}

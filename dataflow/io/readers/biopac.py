@@ -117,12 +117,11 @@ def _text_layout(recording: Recording, lines: list[str], start: int, count: int)
     width = len([cell for cell in rows[-1][1] if cell])
     if not any(map(is_value, rows[0][1])):
         width = len([cell for cell in rows.pop(0)[1] if cell])
-    lengths = [cell for cell in rows[0][1] if cell]
+    lengths = [cell.removesuffix(" samples") for cell in rows[0][1] if cell]
     whole = len(lengths) == count and all(cell.isdecimal() for cell in lengths)
     # Without a time column, lengths differ from samples only in being whole numbers above rows that are not.
-    if whole and (
-        width > count or not all(cell.lstrip("-").isdecimal() for _, row in rows[1:] for cell in row if cell)
-    ):
+    marked = width > count or any(cell.endswith("samples") for cell in rows[0][1])
+    if whole and (marked or not all(cell.lstrip("-").isdecimal() for _, row in rows[1:] for cell in row if cell)):
         rows.pop(0)
     else:
         lengths = []

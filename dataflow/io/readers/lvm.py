@@ -31,20 +31,26 @@ class LvmReader(Reader):
         first = next(_lines(recording), None)
         if first is None:
             raise recording.error("found no LabVIEW header with rows of values below it.")
-        header, _ = first
-        signals = [column for column, name in enumerate(header.names) if column and name not in ("X_Value", "Comment")]
-        # With an X column for each channel, a channel's header entries stand above either of its two columns.
-        paired = header.names.count("X_Value") > 1
+        header, cells = first
+        if header.entry("X_Dimension", 1) not in ("Time", ""):
+            raise recording.error(f"its X axis is {header.entry('X_Dimension', 1)}, not time.")
+        signals = [
+            column
+            for column, name in enumerate(header.names)
+            if name not in ("X_Value", "Comment", "") and header.entry("Samples", column) != "0"
+        ]
         tracks = []
-        for rate_hz, run in groupby(signals, key=lambda column: header.rate_hz(column, paired)):
+        for rate_hz, run in groupby(signals, key=header.rate_hz):
             columns = list(run)
             names = [header.names[column] for column in columns]
-            units = [header.entry("Y_Unit_Label", column, paired) for column in columns]
-            time = columns[0] - 1 if paired else 0
-            # Delta_X is 1 where LabVIEW was given bare numbers, and then only the X column knows the rate.
-            if rate_hz in (None, 1) and first[1][time]:
-                rows = partial(_rows, recording, [time, *columns])
-                tracks.append(table_track(Table(["time", *names], ["s", *units], rows), recording))
+            units = [header.entry("Y_Unit_Label", column) for column in columns]
+            time = columns[0] - 1 if header.paired else 0
+            # A shared X column holds the times of the first channel only.
+            if cells[time] and (header.paired or rate_hz == header.rate_hz(signals[0])):
+                # Delta_X is 1 where LabVIEW was given bare numbers, and then only the X column knows the rate.
+                table = Table(["time", *names], ["s", *units], partial(_rows, recording, [time, *columns]))
+                table.rate_hz = None if rate_hz == 1 else rate_hz
+                tracks.append(table_track(table, recording))
             else:
                 tracks.append(Track(names, units, rate_hz, partial(_rows, recording, columns)))
         return tracks
@@ -57,14 +63,17 @@ class _Header:
     entries: dict[str, list[str]] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)
 
-    def entry(self, key: str, column: int, paired: bool) -> str:
-        cells = self.entries.get(key, [])
-        return next((cell for cell in cells[column : column + 1 + paired] if cell), "")
+    @property
+    def paired(self) -> bool:
+        """Whether each channel has an X column of its own."""
+        return self.names.count("X_Value") > 1
 
-    def rate_hz(self, column: int, paired: bool) -> float | None:
-        step = number(self.entry("Delta_X", column, paired).replace(",", "."))
-        timed = self.entry("X_Dimension", column, paired) in ("Time", "")
-        return float(f"{1 / step:.12g}") if step and step > 0 and timed else None
+    def entry(self, key: str, column: int) -> str:
+        return "".join(self.entries.get(key, [])[column : column + 1])
+
+    def rate_hz(self, column: int) -> float | None:
+        step = number(self.entry("Delta_X", column).replace(",", "."))
+        return float(f"{1 / step:.12g}") if step and step > 0 else None
 
 
 def _lines(recording: Recording) -> Iterator[tuple[_Header, list[str]]]:
@@ -104,7 +113,8 @@ def _values(recording: Recording, wanted: list[int]) -> Iterator[list[float | No
         if current and header is not current:
             if header.names != current.names or header.entries.get("Delta_X") != current.entries.get("Delta_X"):
                 raise recording.error("its segments differ in their channels or rates. Save them as separate files.")
-            recording.warn("the file has several segments, which are joined end to end.")
+            if not cells[0]:
+                recording.warn("the file has several segments and no times, so they are joined end to end.")
         current = header
         # A slower or shorter channel leaves its cells empty until the segment ends.
         own = [cells[column] if column < len(cells) else "" for column in wanted]

@@ -22,7 +22,7 @@ class OpenSignalsReader(Reader):
     format = "an OpenSignals file"
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return decode(head).lstrip().startswith("# OpenSignals Text File Format")
+        return "# OpenSignals Text File Format" in decode(head)[:200]
 
     def tracks(self, recording: Recording) -> list[Track]:
         opener = file_opener(recording.path)
@@ -31,7 +31,9 @@ class OpenSignalsReader(Reader):
         layout = sniff(lines)
         if described is None or layout is None:
             raise recording.error("the file is cut off before its samples.")
-        devices = sorted(json.loads(described[1:]).items(), key=lambda entry: entry[1].get("position", 0))
+        # Some of the maker's own tools write the header with single quotes.
+        header = json.loads(described[1:] if '"' in described else described[1:].replace("'", '"'))
+        devices = sorted(header.items(), key=lambda entry: entry[1].get("position", 0))
         rows = TextRows(opener, layout, recording)
         tracks, start = [], 0
         for address, device in devices:
@@ -57,13 +59,16 @@ def _track(
 ) -> Track:
     units = [""] * len(names)
     if device.get("device") == "android":
-        # The phone ignores the rate in the header, and its nSeq is the time in nanoseconds.
+        # The phone ignores the rate in the header, and its nSeq is the time: nanoseconds, unless it was edited.
         def timed(chosen: Sequence[int]) -> Iterator[Samples]:
             return rows([[counter, *signals][index] for index in chosen])
 
-        if _counts_rows(next(rows([counter]))[:, 0]):
+        first = next(rows([counter]))[:, 0]
+        if _counts_rows(first):
             return Track(names, units, float(device["sampling rate"]), lambda chosen: timed([n + 1 for n in chosen]))
-        return table_track(Table(["time", *names], ["ns", *units], timed), recording)
+        return table_track(
+            Table(["time", *names], ["ns" if np.ptp(first) > 1e4 * len(first) else "", *units], timed), recording
+        )
 
     def read(chosen: Sequence[int]) -> Iterator[Samples]:
         return _with_lost_rows(rows([counter, *(signals[index] for index in chosen)]), recording)
@@ -80,10 +85,10 @@ def _with_lost_rows(blocks: Iterator[Samples], recording: Recording) -> Iterator
     """Rows that the radio lost, which show as a jump in nSeq, become missing samples."""
     last, counting, highest = np.nan, None, 0.0
     for block in filter(len, blocks):
-        counter = block[:, 0]
+        counter = np.where(np.isfinite(block[:, 0]), block[:, 0], np.nan)
         counting = _counts_rows(counter) if counting is None else counting
         steps, last = np.diff(counter, prepend=last), counter[-1]
-        highest = max(highest, float(np.nan_to_num(counter).max()))
+        highest = max(highest, float(counter.max(where=np.isfinite(counter), initial=0)))
         # The counter wraps at a power of two: 16 on a BITalino. A longer jump than 2**16 is a restart.
         lost = np.nan_to_num((steps - 1) % 2 ** int(highest).bit_length()) * (steps != 0)
         lost[lost >= 1 << 16] = 0

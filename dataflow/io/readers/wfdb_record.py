@@ -31,6 +31,8 @@ class WfdbReader(Reader):
 
     def tracks(self, recording: Recording) -> list[Track]:
         path = recording.path.with_suffix(".hea")
+        if not path.exists():
+            raise recording.error(f"WFDB wants its header's suffix in lower case. Rename the file to {path.name}.")
         top = _header(recording, path)
         if hasattr(top, "seg_name"):
             segments = [
@@ -57,6 +59,8 @@ def _header(recording: Recording, path: Path) -> Any:
     import wfdb
 
     recording.paths.append(path)
+    if b"\x00" in path.read_bytes()[:8]:
+        raise recording.error(f"{path.name} is not a WFDB header in ASCII or UTF-8.")
     lines = [line.split(None, 8) for line in decode(path.read_bytes()).split("\n")]
     lines = [fields for fields in lines if fields and not fields[0].startswith("#")]
     header = wfdb.rdheader(str(path.with_suffix("")))

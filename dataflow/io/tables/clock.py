@@ -28,6 +28,8 @@ _QUALIFIER = re.compile(
 _COUNTER = re.compile("|index|idx|i|n|no|nr|row|samples?|sample (index|number|no)|n?seq|counter|unnamed 0")
 #: Seconds since 1970 that a recording's date can have: from 1990 to 2100.
 _EPOCH_S = (6.3e8, 4.1e9)
+#: The same years as Excel and MATLAB count days. A step this small is a second or two in days, or over 50 kHz.
+_SERIAL_DAYS, _SERIAL_STEP = ((32_874, 73_051), (726_834, 767_011)), 2e-5
 
 
 def seconds_per(unit: str) -> float:
@@ -69,6 +71,8 @@ def declared_unit(name: str, unit: str) -> float | None:
 
 def epoch_unit(first: float, step: float) -> float | None:
     """Seconds in the unit that makes ``first`` a date of our time, with rows under a minute apart."""
+    if step < _SERIAL_STEP and any(low < first < high for low, high in _SERIAL_DAYS):
+        return 86_400.0
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
         if _EPOCH_S[0] < first * unit < _EPOCH_S[1] and step * unit < (60 if first * unit > 1.2e9 else 1.5):
             return unit

@@ -53,7 +53,7 @@ class Columns:
         """A column as floats, NaN where a cell is empty. Any other cell that is not a number is an error."""
         cells = self.text(column)
         decimal, doubtful = decimal_mark(cell for row in self.rows for cell in row)
-        if doubtful and any("," in cell for cell in cells):
+        if doubtful and "," in doubtful and any("," in cell for cell in cells):
             raise InputError(
                 f"{self.path}: cannot tell whether the comma in {doubtful!r} marks decimals or thousands. "
                 "Write the numbers with a decimal point and no grouping."
@@ -106,6 +106,9 @@ def read_columns(path: str | Path) -> Columns:
             raise InputError(f"{path}:{long[0]}: the row has {len(long[1])} cells but there are {len(names)} headings.")
         names = names[:width]
         rows = [(line, cells) for line, cells in rows if cells[:width] != names]
+    # A spreadsheet's closing sums are not measurements.
+    while rows and rows[-1][1][0].casefold().rstrip(":") in ("total", "totals", "sum", "mean", "average"):
+        rows.pop()
     cells = [(row + [""] * width)[:width] for _, row in rows]
     return Columns(recording.path, names, cells, [line for line, _ in rows])
 
@@ -113,7 +116,7 @@ def read_columns(path: str | Path) -> Columns:
 def _rows(opener: Opener) -> list[_Row]:
     """The rows from the headings on, by the first separator that makes a table of the text."""
     with open_text(opener) as file:
-        lines = ["\n" if re.match(r'\s*"?(#(?!N/A)|//|sep=.$)', line) else line for line in file]
+        lines = ["\n" if re.match(r'\s*"?(#(?!N/A)|//|```|sep=.$)', line) else line for line in file]
     filled = [(index + 1, line.strip()) for index, line in enumerate(lines) if line.strip(" \t\n,;\x1a")]
     numbers = [row for row, (_, line) in enumerate(filled) if number(line, ",") is not None]
     if numbers and len(numbers) == len(filled) - numbers[0]:

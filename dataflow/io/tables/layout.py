@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from dataflow.io.tables.values import MISSING, decimal_mark, heading, instant, is_value
+from dataflow.io.tables.values import MISSING, decimal_mark, heading, instant, is_value, number
 
 COMMENT_MARKS = ("#", "%", "//")
 #: A comma comes after the others because it may be a decimal mark; " " stands for any run of blanks.
@@ -126,7 +126,7 @@ def _with_separator(lines: list[str], content: list[tuple[int, str]], separator:
     decimal, doubtful = decimal_mark(cells[column] for cells in data for column in numeric if column < len(cells))
     layout = Layout(separator, decimal, rows[start][0], names, units, numeric, dated)
     if doubtful:
-        _settle_comma(layout, data, doubtful)
+        _settle_grouping(layout, data, doubtful)
     layout.day_first = _day_first([cell for column in dated for cell in columns[column]])
     return layout
 
@@ -151,6 +151,10 @@ def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int)
         )
 
     start = next((row for row, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
+    # Rows with a bad cell, between the headings and the first good row, are rows all the same.
+    above = next((row for row in range(start - 1, -1, -1) if is_heading(rows[row][1])), None)
+    if above is not None and all(_is_flawed_row(cells, values) for _, cells in rows[above + 1 : start]):
+        return above + 1
     # A stray line of numbers among the titles (a date, a serial number) is still above the headings.
     if not any(is_heading(cells) for _, cells in rows[max(start - 1, 0) : start]):
         for row in range(start + 1, min(start + 4, len(rows) - 1)):
@@ -164,17 +168,25 @@ def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int)
     return start
 
 
+def _is_flawed_row(cells: list[str], values: list[int]) -> bool:
+    """Whether a line has a row's shape and mostly values, or begins with one as a "name,value" note does not."""
+    if len(cells) <= values[-1]:
+        return False
+    good = [is_value(cells[column]) for column in values]
+    return good[0] or 2 * sum(good) > len(good) or bool(re.match(r"#|.*\d$", cells[values[0]]))
+
+
 def _headings(above: list[str], separator: str, values: list[int], width: int) -> tuple[list[str], list[str]]:
     """Names and units from the one or two lines above the values."""
-    candidates = [cells for line in above[-8:] if (cells := _heading_cells(line, separator, values, width))]
-    plain = [line for line in above[-8:] if not is_comment(line) and _heading_cells(line, separator, values, width)]
-    if plain:
-        candidates = [cells for line in plain if (cells := _heading_cells(line, separator, values, width))]
+    fitting = [(line, cells) for line in above[-8:] if (cells := _heading_cells(line, separator, values, width))]
+    candidates = [cells for line, cells in fitting if not is_comment(line)] or [cells for _, cells in fitting]
     if not candidates:
         return [""] * width, [""] * width
     last = candidates[-1]
     if len(candidates) > 1 and all(_UNIT.fullmatch(cell.strip("'")) for cell in last):
-        return [heading(cell)[0] for cell in candidates[-2]], [cell.strip("'()[]-") for cell in last]
+        pairs = [heading(cell) for cell in candidates[-2]]
+        units = [cell.strip("'()[]-") or unit for cell, (_, unit) in zip(last, pairs, strict=True)]
+        return [name for name, _ in pairs], units
     return [heading(cell)[0] for cell in last], [heading(cell)[1] for cell in last]
 
 
@@ -191,20 +203,26 @@ def _heading_cells(line: str, separator: str, values: list[int], width: int) -> 
         cells = wide if len(wide) == width else re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?", text)
     if len(cells) == width - 1 == values[-1] and len(cells) > 1 and not is_comment(line) and separator != ",":
         cells = ["", *cells]  # R leaves out the heading of its row names.
-    if _filled(cells) > width or len(cells) <= values[-1] or (width > 2 and _filled(cells) < 2):
+    # Rows may leave out their last cells where those are empty.
+    too_wide = _filled(cells) > width and (separator == " " or is_comment(line))
+    if too_wide or len(cells) <= values[-1] or (width > 2 and _filled(cells) < 2):
         return None
     if width > 1 and not any(cells[column] and not is_value(cells[column]) for column in values[1:] or values):
         return None
     return (cells + [""] * width)[:width]
 
 
-def _settle_comma(layout: Layout, data: list[list[str]], doubtful: str) -> None:
-    """Every comma has three digits after it. Beside whole numbers in the hundreds, it groups thousands."""
-    cells = [cell for row in data for column, cell in enumerate(row) if column in layout.numeric]
-    if layout.separator == "," or any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
-        layout.decimal = "."
-    reading = doubtful.replace(",", "" if layout.decimal == "." else ".")
-    layout.doubts.append(f"nothing says whether the comma in {doubtful!r} is a decimal mark; it is read as {reading}.")
+def _settle_grouping(layout: Layout, data: list[list[str]], doubtful: str) -> None:
+    """Every mark has three digits after it. In a column that also has whole hundreds, it groups thousands."""
+    mark = "," if "," in doubtful else "."
+    columns = [[row[column] for row in data if column < len(row)] for column in layout.numeric]
+    marked = [cells for cells in columns if any(mark in cell for cell in cells)]
+    hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cells in marked for cell in cells)
+    if hundreds or layout.separator == mark:
+        layout.decimal = "." if mark == "," else ","
+    if mark == "," or hundreds or layout.separator == ";":
+        reading = number(doubtful, layout.decimal)
+        layout.doubts.append(f"nothing says whether {doubtful!r} has decimals or thousands; it is read as {reading:g}.")
 
 
 def _day_first(dates: list[str]) -> bool:

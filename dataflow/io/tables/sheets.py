@@ -28,12 +28,13 @@ def sheets_as_text(recording: Recording) -> Iterator[tuple[str, Opener]]:
     for index, sheet in enumerate(book.worksheets):
         if sheet.sheet_state != "visible":
             continue
-        width = sheet.max_column or 0
+        width = 0
         sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
         with (path := folder / f"{index}.tsv").open("w", encoding="utf-8") as text:
             for row in sheet.iter_rows(values_only=True):
                 cells = [_text(value) for value in row]
-                text.write("\t".join(cells + [""] * (min(width, 64) - len(cells))) + "\n")
+                width = max(width, len(cells))
+                text.write("\t".join(cells + [""] * (width - len(cells))) + "\n")
         yield sheet.title, file_opener(path)
 
 

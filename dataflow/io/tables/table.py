@@ -8,12 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dataflow.io.recording import Recording, Samples, Track
+from dataflow.io.recording import SAME_RATE, Recording, Samples, Track
 from dataflow.io.tables import clock
 from dataflow.io.tables.timing import Grid, Survey
 
-#: Rates that differ by less than this share agree.
-_AGREE = 0.01
 #: With more rows than this share out of order, the clock has restarted and dropping them would lose the recording.
 _MOST_BACKWARD = 0.05
 #: A grid this many times longer than the table, and longer than a day at 100 Hz, comes from a wrong timestamp.
@@ -50,7 +48,7 @@ class Table:
     headless: bool = False
 
 
-def time_columns(table: Table, head: dict[int, Samples]) -> list[int]:
+def _time_columns(table: Table, head: dict[int, Samples]) -> list[int]:
     """The columns that tell the time, the most useful first."""
     named = [c for c in head if c in table.dated or clock.is_time(table.names[c], table.units[c])]
     # Short names such as "s" or "t" are also given to signals, and those do not keep rising.
@@ -80,7 +78,7 @@ def table_track(table: Table, recording: Recording) -> Track:
     if first is None:
         raise recording.error("the table has no rows of values.")
     head = dict(zip(columns, first.T, strict=True))
-    times = time_columns(table, head)
+    times = _time_columns(table, head)
     signals = [column for column in columns if column not in times]
     counters = [c for c in signals if clock.is_counter(table.names[c]) and _rising(head[c], 0.9, strictly=True)]
     signals = [column for column in signals if column not in counters[:1] or len(signals) == 1]
@@ -92,6 +90,8 @@ def table_track(table: Table, recording: Recording) -> Track:
 
     names, units = [table.names[c] for c in signals], [table.units[c] for c in signals]
     track = Track(names, units, table.rate_hz, rows, table.samples)
+    if unread := [name for c, name in enumerate(table.names) if c not in head and clock.is_time(name, table.units[c])]:
+        track.no_rate = f"the column {unread[0]!r} holds neither numbers nor dates with a time. Give --rate HZ."
     return _timed(track, table, times[0], signals, recording) if times else track
 
 
@@ -122,11 +122,13 @@ def _timed(track: Track, table: Table, column: int, signals: list[int], recordin
         why = f"the time {label} has no unit, and its step of {survey.rough_step:g} means {readings}."
         return replace(track, no_rate=f"{why} Give --time-unit (s, ms, us, ns) or --rate HZ.")
     grid = survey.grid(unit_s)
-    if recording.rate_hz and not math.isclose(recording.rate_hz, grid.rate_hz, rel_tol=_AGREE):
+    if recording.rate_hz and not math.isclose(recording.rate_hz, grid.rate_hz, rel_tol=SAME_RATE):
+        if not grid.even:
+            recording.warn("the timestamps are uneven, but --rate overrules them: any holes are closed up.")
         return replace(track, rate_hz=grid.rate_hz)
     if grid.samples > max(_MOST_GROWTH * survey.rows, _LONG_GRID):
         return unusable(f"the time {label} jumps by {grid.lost_s:g} s, far more than the recording lasts.")
-    if table.rate_hz and not math.isclose(table.rate_hz, grid.rate_hz, rel_tol=_AGREE):
+    if table.rate_hz and not math.isclose(table.rate_hz, grid.rate_hz, rel_tol=SAME_RATE):
         recording.warn(
             f"the header says {table.rate_hz:g} Hz, but the timestamps give {grid.rate_hz:g} Hz, which is used."
         )

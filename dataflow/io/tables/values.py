@@ -14,6 +14,8 @@ MISSING = frozenset(
     {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nil", "-", "--", "–", "—", ".", "?"}
 )
 
+#: The typographic minus, and the full-width digits and brackets of East Asian keyboards.
+_PLAIN = {0x2212: "-", **{0xFEE0 + code: chr(code) for code in b"0123456789.+-()[]"}}
 _SPACES = " \u00a0\u202f\u2009'’"
 _GROUPED = {
     ".": re.compile(rf"[-+]?[1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+(\.\d*)?"),
@@ -27,14 +29,14 @@ _HEADING = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 
 def number(cell: str, decimal: str = ".") -> float | None:
     """The value of a cell: NaN if it is empty or says so, None if it is not a number."""
-    text = cell.strip().replace("\u2212", "-")
+    text = cell.strip()
+    if not text.isascii():
+        text = text.translate(_PLAIN)
     if text.startswith("'"):
         text = text.strip("'")
     if text.lower() in MISSING:
         return math.nan
-    if (decimal == "," or not text.isascii() or "," in text or " " in text or "'" in text) and _GROUPED[
-        decimal
-    ].fullmatch(text):
+    if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-+\d{decimal}]", "", text)
     try:
         return None if "_" in text else float(text.replace(",", "."))
@@ -43,19 +45,19 @@ def number(cell: str, decimal: str = ".") -> float | None:
 
 
 def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
-    """The decimal mark that some cells use, and a cell such as "1,234" if nothing says how to read it."""
+    """The decimal mark that some cells use, and a cell such as "1,234" or "1.234" if nothing says how to read it."""
     votes = {".": 0, ",": 0}
     doubtful = None
     for cell in map(str.strip, cells):
         if _EITHER_WAY.fullmatch(cell):
-            doubtful = cell if "," in cell else doubtful
+            doubtful = cell if "," in cell or not doubtful else doubtful
         elif marks := re.findall("[.,]", cell):
             grouping = len(marks) > 1 and len(set(marks)) == 1
             mark = {".": ",", ",": "."}[marks[-1]] if grouping else marks[-1]
             votes[mark] += number(cell, mark) is not None
     if votes["."] or votes[","]:
         return ("." if votes["."] >= votes[","] else ","), None
-    return ("," if doubtful else "."), doubtful
+    return ("," if doubtful and "," in doubtful else "."), doubtful
 
 
 def instant(cell: str, *, day_first: bool = True) -> float | None:
@@ -100,7 +102,7 @@ def is_value(cell: str) -> bool:
 
 def heading(cell: str) -> tuple[str, str]:
     """The name and the unit in a heading such as "force (N)", "force [N]" or "force / N"."""
-    text = plain_text(cell.strip())
+    text = plain_text(cell.strip()).translate(_PLAIN)
     if len(text) > 1 and text[0] == text[-1] == "'":
         text = text[1:-1]
     if match := _HEADING.fullmatch(text):

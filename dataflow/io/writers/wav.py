@@ -6,7 +6,7 @@ The header is written here because libsndfile stamps float files with the time, 
 from __future__ import annotations
 
 import struct
-from typing import Any
+from typing import Any, ClassVar
 
 from dataflow.core.specs import SignalSpec
 from dataflow.io.notes import make_note
@@ -26,6 +26,8 @@ class WavWriter(Writer[SignalSpec]):
     """The comment holds the unit, the channels' names and the exact rate. Past 4 GiB the file is RF64."""
 
     suffix = ".wav"
+    #: 8 stores doubles, which keeps every digit.
+    sample_bytes: ClassVar[int] = 4
 
     def start(self) -> None:
         self.frames = 0
@@ -34,7 +36,7 @@ class WavWriter(Writer[SignalSpec]):
     def write(self, packet: Any) -> None:
         for block in blocks_of(packet, self.spec):
             self.frames += len(block)
-            self.file.write(block.astype("<f4").tobytes())
+            self.file.write(block.astype(f"<f{self.sample_bytes}").tobytes())
 
     def finish(self) -> None:
         self.file.seek(0)
@@ -43,13 +45,16 @@ class WavWriter(Writer[SignalSpec]):
     def _header(self) -> bytes:
         spec = self.spec
         width, rate = len(spec.channels), max(round(spec.rate_hz), 1)
+        frame = self.sample_bytes * width
         note = make_note(rate_hz=spec.rate_hz, unit=spec.unit, channel=channel_names(spec))
         if len(note) > _LONGEST_NOTE:
             note = make_note(rate_hz=spec.rate_hz, unit=spec.unit)
-        body = _chunk(b"fmt ", struct.pack("<HHIIHHH", _IEEE_FLOAT, width, rate, 4 * width * rate, 4 * width, 32, 0))
+        body = _chunk(
+            b"fmt ", struct.pack("<HHIIHHH", _IEEE_FLOAT, width, rate, frame * rate, frame, 8 * self.sample_bytes, 0)
+        )
         body += _chunk(b"fact", struct.pack("<I", min(self.frames, _LARGEST)))
         body += _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", note.encode() + b"\x00" * (2 - len(note) % 2)))
-        data = 4 * width * self.frames
+        data = frame * self.frames
         total = len(b"WAVE") + len(_chunk(b"ds64", bytes(28))) + len(body) + 8 + data
         if total < _LARGEST:
             form, sizes = b"RIFF", _chunk(b"JUNK", bytes(28))
