@@ -132,7 +132,7 @@ class _Butterworth(Windowed):
     def start(self) -> None:
         self.sections = SosFilter(_designed(self.order, self._edges_hz, self._kind, self.spec.rate_hz))
 
-    def process(self, x: Array) -> Any:  # type: ignore[override]
+    def process(self, x: Array) -> Any:
         return super().process(x) if self.zero_phase else self.sections.process(x)
 
     def apply(self, span: Span, x: Signal) -> Array:

@@ -16,7 +16,7 @@ class Gain(Block):
         return x if self.unit is None else x.changed(unit=self.unit)
 
     def start(self) -> None:
-        self._factor = np.array(self.factor)  # numpy converts a Python float anew on every call.
+        self._factor: Array = np.array(self.factor)  # numpy converts a Python float anew on every call.
 
     def process(self, x: Array) -> Array:
         return x * self._factor
