@@ -112,6 +112,32 @@ class Pipeline:
         """The pipeline as one file, with all that it uses and extends written in."""
         return to_yaml(self.graph)
 
+    def draw(
+        self,
+        path: PathLike,
+        rate_hz: PerInput[float] | None = None,
+        *,
+        unit: PerInput[str] = "",
+        **style: Any,
+    ) -> None:
+        """Write the graph's picture: `.svg`, `.png`, `.pdf`, `.dot` or `.mmd`. With a rate, the wires show theirs.
+
+        `style` takes `changed`, `collapse`, `columns` and `titled`, as `dataflow.views.pictures.picture` does.
+        """
+        from dataflow.io.atomic import write_atomic
+        from dataflow.views.pictures import format_of, picture
+
+        write_atomic(Path(path), picture(self.graph, self.check(rate_hz, unit=unit), format_of(path), **style))
+
+    def _repr_svg_(self) -> str | None:
+        """The picture that a notebook shows; with no layout engine, it shows the text instead."""
+        from dataflow.views.pictures import NoLayoutEngine, picture
+
+        try:
+            return picture(self.graph).decode()
+        except NoLayoutEngine:
+            return None
+
     def _by_input(self, data: Any) -> Mapping[str, Any]:
         if data is None or (isinstance(data, Mapping) and not isinstance(data, Summary)):
             self._refuse_unknown(data or {})
