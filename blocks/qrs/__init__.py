@@ -1,0 +1,1 @@
+"""Finding the QRS complexes of an electrocardiogram."""

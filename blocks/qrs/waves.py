@@ -1,0 +1,161 @@
+"""Measuring the waves of an ECG: each peak of its QRS energy becomes a row of a table.
+
+The kernels take stretches of the ECG and of its energy that both begin at sample `first` of the recording.
+"""
+
+import math
+
+import numpy as np
+
+from dataflow.core import Array, kernel
+
+# The table's columns. HEIGHT and FLOOR are roots of the energy: at its peak, and in the valleys to both sides.
+# UP and DOWN are the greatest deflections from the baseline, and SWING is their sum. The shapes are centred on them.
+TIME, HEIGHT, FLOOR, UP_S, DOWN_S, UP, DOWN, SWING, SHAPES = range(9)
+SHAPE_POINTS = 16
+COLUMNS = SHAPES + 2 * SHAPE_POINTS
+REACH_S = 0.35  # How far to each side of a peak its measurements read.
+ROUNDING = 1e-12  # A change this small beside the signal's offset is none.
+
+_APART_S = 0.09  # Nearer peaks of the energy are parts of one wave.
+_HALF_QRS_S = 0.085
+_BASELINE_S = 0.13  # This far from its middle, even a wide complex has not begun or is over.
+_SHAPE_STEP_S = 0.014
+_GRID_S = 0.008  # The energy is smooth, so its valleys are looked for on a grid this coarse.
+_STEP_SHARE = 0.8  # A wave that keeps this share of its travel never came back: an electrode moved.
+_MOVING_SHARE = 0.12  # A wave that moves in fewer of its samples is a glitch on a flat line.
+_ONSET_SLOPE = 0.12  # Of the complex's steepest slope; the PR segment stays under it.
+_ONSET_QUIET_S = 0.014  # Longer than the turn at the tip of a Q or R wave.
+_ONSET_REACH_S = 0.15
+
+
+@kernel
+def find_waves(ecg: Array, energy: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float) -> Array:
+    """The table of the waves whose energy peaks from sample `start` up to `stop`."""
+    apart, lag = max(1, round(_APART_S * rate_hz)), round(lag_s * rate_hz)
+    table = np.empty(((stop - start) // apart + 1, COLUMNS))
+    count, k, last = 0, max(start - first, 1), min(stop - first, len(energy) - 1)
+    while k < last:
+        if energy[k] > energy[k - 1] and energy[k] >= energy[k + 1] and _dominates(energy, k, apart):
+            if _measure(ecg, max(k - lag, 0), rate_hz, first, table[count]):
+                table[count, TIME], table[count, HEIGHT] = (first + k) / rate_hz, math.sqrt(energy[k])
+                table[count, FLOOR] = (_valley(energy, k, -1, rate_hz) + _valley(energy, k, 1, rate_hz)) / 2
+                count += 1
+            k += apart
+        k += 1
+    return table[:count]
+
+
+@kernel
+def _dominates(energy: Array, k: int, apart: int) -> bool:
+    for step in range(1, apart + 1):
+        if (k >= step and energy[k - step] >= energy[k]) or (k + step < len(energy) and energy[k + step] > energy[k]):
+            return False
+    return bool(energy[k] > 0)
+
+
+@kernel
+def _valley(energy: Array, k: int, side: int, rate_hz: float) -> float:
+    """The root of the lowest energy to one side. Where the signal ends too soon to show a valley, to the other."""
+    stride, reach = max(1, round(_GRID_S * rate_hz)), int(0.8 * REACH_S * rate_hz)
+    halfway = k + side * (reach // 2)
+    if not (0 <= halfway < len(energy) and math.isfinite(energy[halfway])):
+        side = -side
+    lowest = energy[k]
+    for j in range(k, min(max(k + side * reach, -1), len(energy)), side * stride):
+        if energy[j] < lowest:
+            lowest = energy[j]
+    return math.sqrt(max(lowest, 0.0))
+
+
+@kernel
+def _measure(ecg: Array, k: int, rate_hz: float, first: int, row: Array) -> bool:
+    """Fill in a wave's deflections and shapes. False if it is cut by a gap, or is a step or a glitch."""
+    half, wide = round(_HALF_QRS_S * rate_hz), round(_BASELINE_S * rate_hz)
+    low, high = max(k - wide, 0), min(k + wide, len(ecg) - 1)
+    while low < k - half and math.isnan(ecg[low]):
+        low += 1
+    while high > k + half // 2 and math.isnan(ecg[high]):
+        high -= 1
+    travel, moves, rounding = 0.0, 0, ROUNDING * abs(ecg[k])
+    for j in range(low, high):
+        change = abs(ecg[j + 1] - ecg[j])
+        travel += change
+        moves += change > rounding
+    if math.isnan(travel) or moves < _MOVING_SHARE * (high - low) or abs(ecg[high] - ecg[low]) > _STEP_SHARE * travel:
+        return False
+    up = down = k
+    top = bottom = ecg[k]
+    for j in range(max(k - half, low), min(k + half, high) + 1):
+        if ecg[j] > top:
+            up, top = j, ecg[j]
+        if ecg[j] < bottom:
+            down, bottom = j, ecg[j]
+    baseline = (2 * ecg[low] + ecg[high]) / 3  # The PR segment is the surer end.
+    row[UP], row[DOWN], row[SWING] = top - baseline, baseline - bottom, top - bottom
+    row[UP_S] = (first + up + _vertex(ecg, up, low, high)) / rate_hz
+    row[DOWN_S] = (first + down + _vertex(ecg, down, low, high)) / rate_hz
+    _shape(ecg, up, rate_hz, row[SHAPES : SHAPES + SHAPE_POINTS])
+    _shape(ecg, down, rate_hz, row[SHAPES + SHAPE_POINTS :])
+    return True
+
+
+@kernel
+def _vertex(ecg: Array, k: int, low: int, high: int) -> float:
+    """How far from sample k the parabola through it and its neighbours turns, in samples."""
+    if k <= low or k >= high:
+        return 0.0
+    before, after = ecg[k] - ecg[k - 1], ecg[k] - ecg[k + 1]
+    return float((before - after) / (before + after) / 2) if before * after > 0 else 0.0
+
+
+@kernel
+def _shape(ecg: Array, k: int, rate_hz: float, shape: Array) -> None:
+    """The wave around sample k without its mean and trend, at unit length: products of two are correlations."""
+    middle = (SHAPE_POINTS - 1) / 2
+    mean = trend = spread = 0.0
+    for point in range(SHAPE_POINTS):
+        value = ecg[min(max(k + int((point - middle) * _SHAPE_STEP_S * rate_hz), 0), len(ecg) - 1)] - ecg[k]
+        shape[point] = value if math.isfinite(value) else 0.0
+        mean += shape[point] / SHAPE_POINTS
+        trend += shape[point] * (point - middle)
+        spread += (point - middle) ** 2
+    length = 0.0
+    for point in range(SHAPE_POINTS):
+        shape[point] -= mean + trend / spread * (point - middle)
+        length += shape[point] ** 2
+    scale = 1 / math.sqrt(length) if length > 0 else 0.0
+    for point in range(SHAPE_POINTS):
+        shape[point] *= scale
+
+
+@kernel
+def onset_s(ecg: Array, first: int, time_s: float, rate_hz: float) -> float:
+    """Where the complex around a time begins: the end of the last quiet stretch before its steep slopes."""
+    peak, span = round(time_s * rate_hz) - first, max(1, round(_GRID_S / 2 * rate_hz))
+    earliest = max(peak - round(_ONSET_REACH_S * rate_hz), span)
+    steepest, start = 0.0, peak
+    for k in range(peak, max(peak - round(_HALF_QRS_S * rate_hz), earliest), -1):
+        if abs(ecg[k] - ecg[k - span]) > steepest:
+            steepest, start = abs(ecg[k] - ecg[k - span]), k
+    needed = max(2, round(_ONSET_QUIET_S * rate_hz))
+    # Where noise or a drifting baseline leaves no stretch quiet enough, the bar is raised.
+    for limit in (_ONSET_SLOPE * steepest, 2 * _ONSET_SLOPE * steepest, 4 * _ONSET_SLOPE * steepest):
+        quiet = 0
+        for k in range(start, earliest - 1, -1):
+            quiet = 0 if abs(ecg[k] - ecg[k - span]) > limit else quiet + 1
+            if quiet == needed:
+                return min((first + k + needed - 1) / rate_hz, time_s)
+    return min((first + earliest) / rate_hz, time_s)
+
+
+@kernel
+def is_broken(ecg: Array, flat: int) -> bool:
+    """Whether a stretch has a missing sample, or more than `flat` equal ones in a row."""
+    run = 0
+    for k in range(1, len(ecg)):
+        change = abs(ecg[k] - ecg[k - 1])
+        run = run + 1 if change <= ROUNDING * abs(ecg[k]) else 0
+        if math.isnan(change) or run >= flat:
+            return True
+    return False
