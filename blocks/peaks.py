@@ -13,7 +13,7 @@ Indices = NDArray[np.int64]
 # The adaptive level is the median of this many stretches' maxima, so two stretches may hold artefacts or nothing.
 _STRETCHES = 5
 _FLOOR_SAMPLES = 256  # Enough for a median that only says where the signal rests.
-_RUNNING_MEAN_HOP_S = 2.0
+_HOP_S = 2.0
 _HALF_PLATEAU_S = 0.25  # A flat top of twice this length is still seen whole.
 
 
@@ -75,19 +75,20 @@ def _median(values: Array) -> float:
 class PeakDetect(Windowed):
     """The peaks of a signal, timed between samples; a flat top counts once, at its middle.
 
-    Both rules choose among the local maxima, and neither depends on the signal's level.
+    The rules choose among the local maxima, and none depends on the signal's level.
 
     - `running_mean`: a maximum is a peak if it is above the mean of the samples since the last peak, or since the
       start. Source: ES 2 680 478, step 908.
     - `adaptive`: a maximum is a peak if it reaches `threshold` of the way from the signal's median to its typical
       peak, which is the median of the highest samples in the five parts of `window_s` around it.
+    - `every`: each maximum is a peak.
 
     `interval_s` is the time since the peak before, and is missing for the first peak and after a gap.
     """
 
     outputs = {"peaks": EVENTS}
 
-    rule: Literal["running_mean", "adaptive"] = param("how a peak is told from other maxima", "running_mean")
+    rule: Literal["running_mean", "adaptive", "every"] = param("how a peak is told from other maxima", "running_mean")
     min_distance_s: float | None = param(
         "of two maxima nearer than this only the higher counts; by default 0.3 s if adaptive, else none", None, ge=0
     )
@@ -100,7 +101,7 @@ class PeakDetect(Windowed):
         return EventsSpec.of(time_s="s", interval_s="s", height=x.unit)
 
     def window(self) -> Window:
-        hop_s, context_s = _RUNNING_MEAN_HOP_S, _HALF_PLATEAU_S
+        hop_s, context_s = _HOP_S, _HALF_PLATEAU_S
         if self.rule == "adaptive":
             hop_s = self.window_s / _STRETCHES
             context_s = (self.window_s - hop_s) / 2
@@ -128,8 +129,10 @@ class PeakDetect(Windowed):
         indices, places = indices[keep], places[keep]
         if self.rule == "adaptive":
             keep = samples[indices] >= self._level(samples) if len(indices) else keep[:0]
-        else:
+        elif self.rule == "running_mean":
             keep = _above_running_mean(samples, start, stop, indices, self.sums)
+        else:
+            keep = np.ones(len(indices), dtype=bool)
         indices, times = indices[keep], (first + places[keep]) / spec.rate_hz
         intervals = self._intervals(times, indices - start, samples[start:stop])
         columns = {"time_s": times, "interval_s": intervals, "height": samples[indices]}

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from blocks.peaks import PeakDetect
 from dataflow.testing import check_block
@@ -41,3 +42,10 @@ def test_plateaus_count_once_and_gaps_break_the_intervals(rule):
 
 def test_adaptive_keeps_the_contract():
     check_block(PeakDetect(rule="adaptive"))
+
+
+@pytest.mark.parametrize("distance", [1, 12])
+def test_every_maximum_is_what_scipy_finds(distance):
+    x = np.random.default_rng(5).normal(size=3000)
+    peaks = PeakDetect(rule="every", min_distance_s=distance / 100)(x, rate_hz=100)
+    np.testing.assert_array_equal(np.round(peaks["time_s"] * 100), signal.find_peaks(x, distance=distance)[0])
