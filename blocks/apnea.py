@@ -1,0 +1,131 @@
+"""Apneas and hypopneas, from the amplitude of breathing."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dataflow.core import (
+    EVENTS,
+    SIGNAL,
+    TEXT,
+    Array,
+    Events,
+    EventsSpec,
+    Refusal,
+    Signal,
+    SignalSpec,
+    Span,
+    Window,
+    Windowed,
+    kernel,
+    param,
+    true_runs,
+)
+
+# The ordinary amplitude, and that of the few deep breaths between the events of a series.
+_QUANTILES = np.array([0.5, 0.9])
+_SERIES_REACH_S = 180.0  # Events recur every 30 to 90 s, so this holds at least two on each side.
+_SERIES_NEIGHBOURS = 3
+_DEPTH_QUANTILE = 0.25  # The floor of an event, clear of its sloping edges.
+_HOP_S = 60.0
+
+
+@kernel
+def _trailing_quantiles(x: Array, length: int, quantiles: Array) -> Array:
+    """Quantiles of the samples present among the last `length`, at each place until the last has left."""
+    found = np.full((len(x) + length - 1, len(quantiles)), np.nan)
+    ordered, count = np.empty(length), 0
+    for k in range(len(found)):
+        if k >= length and x[k - length] == x[k - length]:
+            count -= 1
+            for place in range(np.searchsorted(ordered[:count], x[k - length]), count):
+                ordered[place] = ordered[place + 1]
+        if k < len(x) and x[k] == x[k]:
+            place, count = count, count + 1
+            while place and ordered[place - 1] > x[k]:
+                ordered[place] = ordered[place - 1]
+                place -= 1
+            ordered[place] = x[k]
+        if count:
+            for column in range(len(quantiles)):
+                found[k, column] = ordered[int(quantiles[column] * count)]
+    return found
+
+
+class ApneaDetect(Windowed):
+    """The stretches in which the amplitude of breathing falls against a running baseline, and comes back.
+
+    A baseline is the lower of a quantile over the time before and the same over the time after, so a lasting change
+    of posture is no event. There are two, since in a series of events there is no ordinary breathing to compare with:
+
+    - any fall by `drop` below the median amplitude counts;
+    - a fall by `series_drop` below the 90th percentile counts if three more begin within three minutes of it.
+
+    `depth` is the fall of an event's floor below that percentile. It is an apnea from `apnea_drop` on, otherwise a
+    hypopnea. Without oximetry or EEG these are screening events, and not those that a sleep laboratory scores.
+    """
+
+    inputs = {"amplitude": SIGNAL}
+    outputs = {"events": EVENTS}
+
+    drop: float = param("the least fall below ordinary breathing, as a share of it", 0.4, gt=0, lt=1)
+    series_drop: float = param("the least fall below the deep breaths of a series", 0.55, gt=0, lt=1)
+    apnea_drop: float = param("the depth from which an event is an apnea", 0.8, gt=0, le=1)
+    shortest_s: float = param("the shortest event", 10.0, gt=0)
+    longest_s: float = param("the longest event; a longer fall is more likely a loose sensor", 120.0, gt=0, le=600)
+    baseline_s: float = param("the time on each side that sets the baselines", 120.0, ge=10, le=600)
+    blur_s: float = param("by how much smoothing the amplitude shortened a fall; it is added back", 1.0, ge=0, le=10)
+
+    def check(self) -> None:
+        if self.shortest_s >= self.longest_s:
+            raise Refusal("shortest_s must be below longest_s", "shortest_s")
+
+    def bind(self, amplitude: SignalSpec) -> EventsSpec:
+        self._stride = max(1, int(amplitude.rate_hz))  # The baselines change slowly: once a second is enough.
+        return EventsSpec.of(start_s="s", end_s="s", kind=TEXT, depth="")
+
+    def window(self) -> Window:
+        context_s = max(self.longest_s, _SERIES_REACH_S + self.shortest_s) + self.baseline_s
+        return Window(_HOP_S, context_s, context_s)
+
+    def start(self) -> None:
+        self.done_s = 0.0
+
+    def apply(self, span: Span, amplitude: Signal) -> Events:
+        x, first, rate_hz = amplitude.samples, self.spec.index(span.start_s), self.spec.rate_hz
+        ordinary, deep = self._baselines(x, first)
+        rows = []
+        for run in self._lasting(self._fallen(x, ordinary, deep)):
+            start_s = (first + run.start - 0.5) / rate_hz - self.blur_s / 2
+            end_s = min(span.end_s, (first + run.stop - 0.5) / rate_hz + self.blur_s / 2)
+            if max(start_s, 0.0) < span.to_s and end_s > span.from_s and start_s + self.blur_s >= self.done_s:
+                depth = 1 - np.quantile(x[run], _DEPTH_QUANTILE) / np.median(deep[run])
+                kind = "apnea" if depth >= self.apnea_drop else "hypopnea"
+                start_s, self.done_s = max(start_s, span.from_s, self.done_s), end_s
+                rows.append({"start_s": start_s, "end_s": end_s, "kind": kind, "depth": depth})
+        return Events.from_rows(rows)
+
+    def _baselines(self, x: Array, first: int) -> tuple[Array, Array]:
+        skip = min(-first % self._stride, len(x) - 1)
+        coarse = x[skip :: self._stride].copy()
+        length = max(1, self.spec.samples(self.baseline_s) // self._stride)
+        trailing = _trailing_quantiles(coarse, length, _QUANTILES)
+        lower = np.minimum(trailing[: len(coarse)], trailing[length - 1 :])
+        baselines = lower[np.maximum(0, np.arange(len(x)) - skip) // self._stride]
+        return baselines[:, 0], baselines[:, 1]
+
+    def _fallen(self, x: Array, ordinary: Array, deep: Array) -> NDArray[np.bool_]:
+        fallen = np.zeros(len(x), np.bool_)
+        for run in self._lasting(x < (1 - self.drop) * ordinary):
+            fallen[run] = True
+        candidates = self._lasting(x < (1 - self.series_drop) * deep)
+        starts_s = np.array([run.start for run in candidates]) / self.spec.rate_hz
+        for run, start_s in zip(candidates, starts_s, strict=True):
+            neighbours = np.count_nonzero(np.abs(starts_s - start_s) <= _SERIES_REACH_S) - 1
+            # A long event lowers its own median, so only its middle is found above; here it gets its whole length.
+            if neighbours >= _SERIES_NEIGHBOURS or fallen[run].any():
+                fallen[run] = True
+        return fallen
+
+    def _lasting(self, mask: NDArray[np.bool_]) -> list[slice]:
+        least, most = ((limit_s - self.blur_s) * self.spec.rate_hz for limit_s in (self.shortest_s, self.longest_s))
+        return [run for run in true_runs(mask) if least <= run.stop - run.start <= most]
