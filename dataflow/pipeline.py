@@ -54,6 +54,7 @@ class Pipeline:
         channel: PerInput[str | int] | None = None,
         time_unit: str | None = None,
         chunk: Chunk = None,
+        report: PathLike | None = None,
     ) -> Result:
         """Run on a whole recording.
 
@@ -70,13 +71,17 @@ class Pipeline:
             The unit of a table's time column, where it is ambiguous.
         chunk
             Samples in each step. It changes the speed, not the result.
+        report
+            An `.html` file to write the run's report to.
         """
+        if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+            raise UsageError(f"{os.fspath(report)}: a report's name must end in .html")
         file = Path(data) if isinstance(data, str | os.PathLike) else None
         given = {} if file else self._by_input(data)
         files = {name: Path(value) for name, value in given.items() if isinstance(value, str | os.PathLike)}
         feeds = {name: _feed(value, rate_hz) for name, value in given.items() if name not in files}
         if not file and not files:
-            return self._run(feeds, chunk, [])
+            return self._run(feeds, chunk, [], report)
         from dataflow.io.inputs import open_inputs
 
         chosen: Mapping[Any, str | int] = (
@@ -85,12 +90,23 @@ class Pipeline:
         wanted = {name: value for name, value in self.graph.inputs.items() if file or name in files}
         channels = {name: str(choice) for name, choice in chosen.items()}
         with open_inputs(wanted, file, files=files, channels=channels, rate_hz=rate_hz, time_unit=time_unit) as opened:
-            return self._run(feeds | opened.feeds, chunk, opened.warnings)
+            recording = file.name if file else ", ".join(path.name for path in files.values())
+            return self._run(feeds | opened.feeds, chunk, opened.warnings, report, recording)
 
-    def _run(self, feeds: Mapping[str, Feed], chunk: Chunk, warnings: list[str]) -> Result:
+    def _run(
+        self, feeds: Mapping[str, Feed], chunk: Chunk, warnings: list[str], report: PathLike | None, recording: str = ""
+    ) -> Result:
+        from dataflow.views.recorder import Recorder
+
         stream = open_stream(self.graph, feeds)
+        recorder = None if report is None else Recorder(stream)
         result = stream.collect(drive(stream, feeds, chunk))
         stream.plan.warnings[:0] = warnings
+        if recorder and report:
+            from dataflow.io.atomic import write_atomic
+            from dataflow.views.report import render_report
+
+            write_atomic(Path(report), render_report(recorder, recording))
         return result
 
     def stream(

@@ -1,0 +1,105 @@
+"""Charts as picture files for papers and slides, drawn by matplotlib."""
+
+import io
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dataflow.core.errors import UsageError
+from dataflow.views.charts import GREY, LANE_HEIGHT, Band, Bars, Chart, Dots, Line, Mark, Rule, Spans
+from dataflow.views.scales import scale_of
+from dataflow.views.wording import printable
+
+# Without dates, the same charts give the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "png": {}, "pdf": {"CreationDate": None}}
+_SETTINGS: Any = {
+    "font.size": 8.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cardioflow",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+}
+_DPI = 200
+_WIDE_INCHES, _ROW_INCHES = 8.0, 0.95
+_MANY_DOTS = 600
+_SETTINGS_LOCK = threading.Lock()  # matplotlib's settings are global.
+
+
+def figure_bytes(charts: Sequence[Chart], format: str = "svg") -> bytes:
+    """One chart, or several above one another on the x axis of the first, as `svg`, `png` or `pdf`."""
+    if format not in _METADATA:
+        raise UsageError(f"a figure's format is one of {', '.join(_METADATA)}, not '{format}'")
+    if not charts:
+        raise UsageError("a figure needs at least one chart")
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with _SETTINGS_LOCK, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=_size(charts), layout="constrained")
+        for chart, axes in zip(charts, figure.subplots(len(charts), squeeze=False)[:, 0], strict=True):
+            _draw(axes, chart, charts[0], stacked=len(charts) > 1, last=chart is charts[-1])
+        file = io.BytesIO()
+        figure.savefig(file, format=format, dpi=_DPI, metadata=_METADATA[format], facecolor="white")
+    return file.getvalue()
+
+
+def _size(charts: Sequence[Chart]) -> tuple[float, float]:
+    if len(charts) > 1:
+        return _WIDE_INCHES, 0.4 + _ROW_INCHES * len(charts)
+    return (4.2, 4.2) if charts[0].square else (_WIDE_INCHES, 2.8) if charts[0].x.scale == "time" else (5.2, 3.5)
+
+
+def _draw(axes: Any, chart: Chart, first: Chart, stacked: bool, last: bool) -> None:
+    x, y = scale_of(first, "x", 8 if stacked else 6), scale_of(chart, "y", 3 if stacked else 6)
+    artists = {id(mark): _draw_mark(axes, mark) for mark in chart.marks}
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.set_xticks(list(x.ticks), [printable(text) if last else "" for text in x.ticks.values()])
+    axes.set_yticks(list(y.ticks), [printable(text, 24) for text in y.ticks.values()])
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), xlabel=printable(x.label, 60) if last else "")
+    axes.minorticks_off()
+    axes.grid(color="#e4e7eb", linewidth=0.6, axis="x" if chart.y.names else "both")
+    if stacked:
+        axes.set_title(printable(f"{chart.title}: {chart.note}", 120), loc="left", fontsize=8.5, pad=3)
+    else:
+        axes.set_title(printable(chart.title, 70), loc="left", fontweight="bold")
+        axes.set_ylabel(printable(y.label, 60))
+    if chart.square:
+        axes.set_box_aspect(1)
+    if chart.legend:
+        handles, labels = [artists[id(m)] for m in chart.legend], [printable(m.label, 40) for m in chart.legend]
+        where = {"loc": "upper right", "ncols": len(labels)} if stacked else {"loc": "best"}
+        axes.legend(handles, labels, fontsize=7, framealpha=0.85, edgecolor="none", **where)
+
+
+def _draw_mark(axes: Any, mark: Mark) -> Any:
+    from matplotlib.collections import PolyCollection
+
+    style = {"color": mark.colour, "alpha": mark.opacity}
+    match mark:
+        case Line():
+            return axes.plot(mark.x, mark.y, linewidth=0.9, **style)[0]
+        case Band():
+            return axes.fill_between(mark.x, mark.low, mark.high, linewidth=0.7, **style)
+        case Dots():
+            many = len(mark.x) > _MANY_DOTS
+            size = {"markersize": 2 if many else 4, "markeredgewidth": 0, "rasterized": many}
+            return axes.plot(mark.x, mark.y, "o", **size, **style)[0]
+        case Bars():
+            widths = np.diff(mark.edges)
+            return axes.bar(mark.edges[:-1], mark.heights, widths, align="edge", edgecolor="white", **style)
+        case Rule():
+            return (axes.axvline if mark.axis == "x" else axes.axhline)(mark.value, ls="--", linewidth=0.9, **style)
+        case Spans():
+            low, high = (0, 1) if mark.lane is None else (mark.lane - LANE_HEIGHT / 2, mark.lane + LANE_HEIGHT / 2)
+            boxes = [[(a, low), (b, low), (b, high), (a, high)] for a, b in zip(mark.starts, mark.ends, strict=True)]
+            spans = PolyCollection(boxes, color=mark.colour, alpha=mark.opacity, linewidth=0.8)
+            spans.set_transform(axes.get_xaxis_transform() if mark.lane is None else axes.transData)
+            return axes.add_collection(spans, autolim=False)

@@ -1,0 +1,144 @@
+"""Charts as HTML that needs no script and fits any width.
+
+The marks are an SVG that stretches with the page, and the text is HTML around it, so it keeps its size on a phone.
+"""
+
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+
+from dataflow.core.gaps import true_runs
+from dataflow.core.streams import Array
+from dataflow.views.charts import LANE_HEIGHT, Band, Bars, Chart, Dots, Line, Mark, Rule, Spans
+from dataflow.views.scales import Scale, scale_of
+from dataflow.views.wording import printable
+
+_WIDTH, _HEIGHT = 4000, 1000  # Coordinates are whole numbers on this grid.
+_MOST_DOTS = 6000  # Beyond this, dots that would cover one another are merged.
+_LANE_REM, _LONGEST_LANE_NAME = 1.6, 18
+
+
+def chart_html(chart: Chart) -> str:
+    """One chart, as a `<figure>`. It needs `page.STYLE`."""
+    x, y = scale_of(chart, "x"), scale_of(chart, "y", 6 if chart.square else 5)
+    shape = "square" if chart.square else "wide" if chart.x.scale == "time" else ""
+    label = f'<div class="y-label">{_text(y.label)}</div>' if y.label else ""
+    body = _caption(chart) + label + _plot(chart, x, y) + _x_axis(x)
+    return f'<figure class="chart {shape}{" lanes" * bool(chart.y.names)}">{body}</figure>'
+
+
+def stack_html(charts: Sequence[Chart]) -> str:
+    """Low charts above one another, on the x axis of the first."""
+    if not charts:
+        return ""
+    x = scale_of(charts[0], "x")
+    rows = (f'<figure class="chart">{_caption(c)}{_plot(c, x, scale_of(c, "y", 3))}</figure>' for c in charts)
+    return f'<div class="stack">{"".join(rows)}{_x_axis(x)}</div>'
+
+
+def _text(text: str, most: int = 300) -> str:
+    return escape(printable(text, most))
+
+
+def _caption(chart: Chart) -> str:
+    keys = "".join(
+        f' <span class="key"><i class="{type(mark).__name__.lower()}" style="color:{escape(mark.colour)}"></i>'
+        f"{_text(mark.label, 60)}</span>"
+        for mark in chart.legend
+    )
+    return f'<figcaption><b>{_text(chart.title)}</b> <span class="note">{_text(chart.note)}</span>{keys}</figcaption>'
+
+
+def _x_axis(x: Scale) -> str:
+    ticks = "".join(f'<span style="left:{x.share(at):.2%}">{_text(text)}</span>' for at, text in x.ticks.items())
+    return f'<div class="x-axis"><div>{ticks}</div>{_text(x.label)}</div>'
+
+
+def _plot(chart: Chart, x: Scale, y: Scale) -> str:
+    grid = "".join(f"M{at:.0f} 0V{_HEIGHT}" for at in _across(x, np.array(list(x.ticks))))
+    height, ticks = "", ""
+    if chart.y.names:
+        height = f' style="height:{_LANE_REM * len(chart.y.names):.1f}rem"'
+    else:
+        grid += "".join(f"M0 {at:.0f}H{_WIDTH}" for at in _down(y, np.array(list(y.ticks))))
+    for at, text in y.ticks.items():
+        ticks += (
+            f'<span style="bottom:{y.share(at):.1%}" title="{_text(text)}">{_text(text, _LONGEST_LANE_NAME)}</span>'
+        )
+    paths = "".join(_path(mark, x, y) for mark in chart.marks)
+    return (
+        f'<div class="plot"{height}><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '
+        f'aria-label="{_text(chart.title)}"><path class="grid" d="{grid}"/>{paths}</svg>{ticks}</div>'
+    )
+
+
+def _across(x: Scale, values: Array) -> Array:
+    return np.round(np.clip(x.share(values), -1, 2) * _WIDTH)
+
+
+def _down(y: Scale, values: Array) -> Array:
+    return np.round((1 - np.clip(y.share(values), -5, 6)) * _HEIGHT)
+
+
+def _path(mark: Mark, x: Scale, y: Scale) -> str:
+    kind, colour = type(mark).__name__.lower(), escape(mark.colour)
+    match mark:
+        case Line():
+            outline = _line(_across(x, mark.x), _down(y, mark.y))
+        case Band():
+            outline = _band(_across(x, mark.x), _down(y, mark.low), _down(y, mark.high))
+        case Dots():
+            outline = _dots(_across(x, mark.x), _down(y, mark.y))
+            kind += " many" * (len(mark.x) > _MOST_DOTS // 10)
+        case Bars():
+            edges, floor = _across(x, mark.edges), np.full(len(mark.heights), _HEIGHT)
+            outline = _boxes(edges[:-1], edges[1:], _down(y, mark.heights), floor)
+        case Spans():
+            outline = _spans(mark, x, y)
+        case Rule():
+            at = (_across(x, np.array(mark.value)), _down(y, np.array(mark.value)))[mark.axis == "y"]
+            outline = "" if np.isnan(at) else f"M{at:.0f} 0V{_HEIGHT}" if mark.axis == "x" else f"M0 {at:.0f}H{_WIDTH}"
+    opacity = f' opacity="{mark.opacity:.2g}"' if mark.opacity < 1 else ""
+    return f'<path class="{kind}" color="{colour}"{opacity} d="{outline}"/>' if outline else ""
+
+
+def _steps(x: Array, y: Array) -> str:
+    """A polyline in relative steps, which are shorter to write. A lone point still shows, by its round cap."""
+    steps = np.diff(np.column_stack([x, y]).astype(int), axis=0).ravel().tolist() or [0, 0]
+    return f"M{x[0]:.0f} {y[0]:.0f}l" + " ".join(map(str, steps)).replace(" -", "-")
+
+
+def _line(x: Array, y: Array) -> str:
+    return "".join(_steps(x[run], y[run]) for run in true_runs(np.isfinite(x + y)))
+
+
+def _band(x: Array, low: Array, high: Array) -> str:
+    runs = true_runs(np.isfinite(x + low + high))
+    return "".join(_steps(np.append(x[r], x[r][::-1]), np.append(high[r], low[r][::-1])) + "z" for r in runs)
+
+
+def _dots(x: Array, y: Array) -> str:
+    cells, size = (x + 1j * y)[np.isfinite(x + y)], 1
+    while len(cells := np.unique(cells)) > _MOST_DOTS:
+        size *= 2
+        cells = np.round(cells.real / (4 * size)) * 4 * size + 1j * np.round(cells.imag / size) * size
+    return "".join(f"M{cell.real:.0f} {cell.imag:.0f}h0" for cell in cells.tolist())
+
+
+def _boxes(left: Array, right: Array, top: Array, bottom: Array) -> str:
+    corners = np.column_stack([left, top, right, bottom])
+    shown = corners[np.isfinite(corners).all(axis=1) & (top != bottom)].astype(int).tolist()
+    return "".join(f"M{x0} {y0}H{x1}V{y1}H{x0}z" for x0, y0, x1, y1 in shown)
+
+
+def _spans(mark: Spans, x: Scale, y: Scale) -> str:
+    order = np.argsort(mark.starts)
+    left, right = _across(x, mark.starts[order]), np.fmax.accumulate(_across(x, mark.ends[order]))
+    if not len(left):
+        return ""
+    # Spans that touch on the grid are one, which bounds their number.
+    opens = np.append(True, left[1:] > right[:-1] + 1)
+    left, right = left[opens], right[np.append(opens[1:], True)]
+    sides = np.array([0, _HEIGHT]) if mark.lane is None else _down(y, mark.lane + np.array([-0.5, 0.5]) * LANE_HEIGHT)
+    return _boxes(left, right, np.full(len(left), sides[0]), np.full(len(left), sides[1]))

@@ -1,0 +1,163 @@
+"""The report of one run, as a page and as separate figures."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from dataflow.core.streams import Summary
+from dataflow.views.charts import Chart
+from dataflow.views.figures import figure_bytes
+from dataflow.views.markup import chart_html, stack_html
+from dataflow.views.page import fill, render_page
+from dataflow.views.pictures import NoLayoutEngine, graph_svg, picture
+from dataflow.views.plots import plot_charts
+from dataflow.views.recorder import EventsTrack, Recorder, SummaryTrack
+from dataflow.views.stages import close_ups, stage_charts
+from dataflow.views.wording import duration_text, quantity, value_text
+
+_USUAL_TILES = 6
+_MOST_STAGES = 120
+_MOST_CLOSE_UPS = 4
+_MANY_BLOCKS = 20  # With more, used pipelines are first shown as one box each, and the stages are folded away.
+_MOST_DRAWN = 200  # Blocks; laying out more takes longer than most runs.
+
+
+@dataclass(frozen=True)
+class _Value:
+    name: str
+    label: str
+    text: str
+    unit: str = ""
+    note: str = ""
+    in_words: bool = False
+
+
+def render_report(
+    recorder: Recorder, name: str = "", warnings: Iterable[str] = (), facts: Mapping[str, str] | None = None
+) -> str:
+    """A self-contained HTML page.
+
+    Parameters
+    ----------
+    recorder
+        Of a stream that has been closed.
+    name
+        The recording's.
+    warnings
+        Any beyond the stream's own, such as the reader's.
+    facts
+        More rows for the table that says what was run.
+    """
+    graph, charts = recorder.graph, plot_charts(recorder)
+    stages, near = stage_charts(recorder), close_ups(recorder)[:_MOST_CLOSE_UPS]
+    pictures, no_picture = _pictures(recorder)
+    tables = {
+        output: [_value(track.summary, key) for key in track.summary]
+        for output, track in recorder.outputs.items()
+        if isinstance(track, SummaryTrack) and track.summary
+    }
+    body = fill(
+        "report.html",
+        graph=graph,
+        warnings=list(dict.fromkeys([*warnings, *recorder.stream.warnings])),
+        tiles=_tiles(recorder),
+        charts=[chart_html(chart) for chart in sorted(charts, key=lambda c: c.x.scale != "time") if chart.marks],
+        unplotted=[chart for chart in charts if not chart.marks],
+        pictures=pictures,
+        no_picture=no_picture,
+        close_ups=[
+            {
+                "output": part.output,
+                "stretch": f"{duration_text(part.to_s - part.from_s)}, from {duration_text(part.from_s)}",
+                "html": stack_html(part.charts[:_MOST_STAGES]),
+            }
+            for part in near
+        ],
+        stages=stack_html(stages[:_MOST_STAGES]),
+        stages_open=not near or len(stages) <= _MANY_BLOCKS,
+        hidden_stages=max(0, len(stages) - _MOST_STAGES),
+        tables=tables,
+        facts=[*_facts(recorder, name), *(facts or {}).items()],
+        parameters=[
+            (f"{key} ({type(node.block).__name__})", _parameters(node.block.params))
+            for key, node in graph.nodes.items()
+        ],
+    )
+    subtitle = " · ".join(filter(None, [name, duration_text(recorder.duration_s)]))
+    return render_page(graph.title or "Report", body, subtitle)
+
+
+def render_figures(recorder: Recorder, format: str = "svg") -> dict[str, bytes]:
+    """The report's figures as `svg`, `png` or `pdf`, by file names that are safe on any system."""
+    wanted: list[tuple[str, list[Chart]]] = [("stages", stage_charts(recorder))]
+    wanted += [(f"close-up-{part.output}", part.charts) for part in close_ups(recorder)[:_MOST_CLOSE_UPS]]
+    wanted += [(chart.name, [chart]) for chart in plot_charts(recorder) if chart.marks]
+    files = {}
+    for name, charts in wanted:
+        stem = base = re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-")
+        number = 1
+        while f"{stem}.{format}" in files:
+            stem = f"{base}-{(number := number + 1)}"
+        if charts:
+            files[f"{stem}.{format}"] = figure_bytes(charts[:_MOST_STAGES], format)
+    with contextlib.suppress(NoLayoutEngine):
+        files[f"graph.{format}"] = picture(recorder.graph, recorder.plan, format)
+    return files
+
+
+def _value(summary: Summary, name: str) -> _Value:
+    value, unit = summary[name], summary.units[name]
+    in_words = value is None or isinstance(value, str | bool)
+    text = "no value" if value is None else value_text(value)
+    return _Value(name, quantity(name, unit), text, unit * (value is not None), summary.notes.get(name, ""), in_words)
+
+
+def _tiles(recorder: Recorder) -> list[_Value]:
+    """The headline values; without any, the first of each summary and the count of each stream of events."""
+    found: dict[str, list[_Value]] = {}
+    for output, track in recorder.outputs.items():
+        if isinstance(track, SummaryTrack):
+            found[output] = [_value(track.summary, name) for name in track.summary]
+        elif isinstance(track, EventsTrack):
+            found[output] = [_Value(output, output.replace("_", " "), str(track.rows.count))]
+    chosen = [
+        (output, value)
+        for output, _, name in (entry.partition(".") for entry in recorder.graph.headline)
+        for value in found.get(output, ())
+        if name in ("", value.name)
+    ]
+    if not chosen:
+        ranked = [(rank, output, value) for output, values in found.items() for rank, value in enumerate(values)]
+        chosen = [(output, value) for _, output, value in sorted(ranked, key=lambda entry: entry[0])[:_USUAL_TILES]]
+    labels = [value.label for _, value in chosen]
+    return [
+        replace(value, label=f"{output}: {value.label}") if labels.count(value.label) > 1 else value
+        for output, value in chosen
+    ]
+
+
+def _pictures(recorder: Recorder) -> tuple[list[str], str]:
+    """The graph, in brief first if it is large; or else why there is no picture."""
+    graph, names = recorder.graph, recorder.graph.nodes
+    brief = len({name.partition("/")[0] for name in names})
+    sizes = {True: brief} if brief < len(names) > _MANY_BLOCKS else {}
+    ways = [collapse for collapse, size in (sizes | {False: len(names)}).items() if size <= _MOST_DRAWN]
+    try:
+        pictures = [graph_svg(graph, recorder.plan, collapse=collapse) for collapse in ways]
+    except NoLayoutEngine as error:
+        return [], f"No picture: {error}"
+    return pictures, "The graph is too large for this page; `cardioflow graph` draws it."
+
+
+def _facts(recorder: Recorder, name: str) -> list[tuple[str, str]]:
+    facts = [("Recording", name), ("Length", duration_text(recorder.duration_s)), ("Method", recorder.graph.source)]
+    facts += [(f"Input {key}", str(spec)) for key, spec in recorder.plan.inputs.items()]
+    for output, track in recorder.outputs.items():
+        if isinstance(track, EventsTrack):
+            facts.append((f"Output {output}", f"{track.rows.count} rows: {', '.join(track.spec.columns)}"))
+    return [(key, text) for key, text in facts if text]
+
+
+def _parameters(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {value_text(value, 10)}" for name, value in values.items())

@@ -1,0 +1,202 @@
+"""Each stage of a run on one time axis, with the events that it leads to marked on it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dataflow.core.errors import UsageError
+from dataflow.core.graph import End
+from dataflow.core.streams import Events
+from dataflow.views.charts import RED, Axis, Band, Chart, Line, Mark, colour
+from dataflow.views.marks import (
+    are_episodes,
+    lanes,
+    middles,
+    numeric_columns,
+    series_marks,
+    signal_marks,
+    spans,
+    text_column,
+)
+from dataflow.views.recorder import CLOSE_UPS_S, EventsTrack, Recorder, SignalTrack, SummaryTrack
+from dataflow.views.wording import axis_label, wire_name
+
+_POINTS = 1000  # Across a chart: about one for each pixel.
+_ALL_POINTS = 60_000  # For all charts on one axis together, which bounds a page's size.
+_MOST_MARKED = 120  # More instants than this would hide the signal.
+_ROWS_IN_A_CLOSE_UP = 8
+_SHORTEST_S, _USUAL_S = 2.0, 10.0
+_ENOUGH_BINS = 400  # Across a close-up, for the shapes in it to show.
+_OUTLIER_SHARE, _OUTLIER_RATIO = 0.02, 5.0
+
+
+@dataclass(frozen=True)
+class CloseUp:
+    """A short stretch of the wires that lead to an `output`; of all wires, if there is none."""
+
+    output: str
+    from_s: float
+    to_s: float
+    charts: list[Chart]
+
+
+def stage_charts(
+    recorder: Recorder,
+    from_s: float = 0.0,
+    to_s: float | None = None,
+    wires: Iterable[str | End] | None = None,
+    marked: str | None = None,
+) -> list[Chart]:
+    """A chart for each signal and each stream of events.
+
+    Parameters
+    ----------
+    from_s, to_s
+        The stretch; by default the whole recording.
+    wires
+        Which to show, as `block`, `block.port`, an input or an output; by default all, in the order in which they run.
+    marked
+        The events output to mark on the signals; by default, on each, the first that it leads to.
+    """
+    graph = recorder.graph
+    ends = list(recorder.tracks) if wires is None else [w if isinstance(w, End) else graph.end(w) for w in wires]
+    for end in ends:
+        if end not in recorder.tracks:
+            raise UsageError(f"'{end}' did not run: {recorder.plan.left_out[end.node]}")
+    tracks = {end: track for end in ends if not isinstance(track := recorder.tracks[end], SummaryTrack)}
+    to_s = max(recorder.duration_s, from_s + 1e-3) if to_s is None else to_s
+    lines = sum(len(track.channels) if isinstance(track, SignalTrack) else 1 for track in tracks.values())
+    points, leads_to = min(_POINTS, max(50, _ALL_POINTS // max(lines, 1))), _first_outputs(recorder)
+    charts, named = [], set()
+    for end, track in tracks.items():
+        chart = Chart(wire_name(graph, end), Axis("time", (from_s, to_s), "time"))
+        if isinstance(track, SignalTrack):
+            chart.marks = signal_marks(track, from_s, to_s, points)
+            facts = [str(track.spec), _cut_outliers(chart)]
+            if len(track.channels) < len(track.spec.channels):
+                facts.append(f"the first {len(track.channels)} are shown")
+            output = marked or leads_to.get(end, "")
+            chart.marks[:0] = _overlay(recorder, output, from_s, to_s, "" if output in named else output)
+            named.add(output)
+        else:
+            facts = _show_events(chart, recorder, end, track, from_s, to_s)
+        node = graph.nodes.get(end.node)
+        kind, about = (type(node.block).__name__, node.about) if node else ("input", graph.inputs[end.node].about)
+        chart.note = " · ".join(filter(None, [kind, *facts, about]))
+        charts.append(chart)
+    return charts
+
+
+def _overlay(recorder: Recorder, output: str, from_s: float, to_s: float, label: str) -> list[Mark]:
+    if not isinstance(track := recorder.outputs.get(output), EventsTrack):
+        return []
+    events = track.between(from_s, to_s)
+    if not 0 < len(events) <= _MOST_MARKED:
+        return []
+    return [spans(events, opacity=0.2 if are_episodes(events) else 0.55, label=label)]
+
+
+def _cut_outliers(chart: Chart) -> str:
+    """Narrow the range where a few large excursions would flatten all else, and say so."""
+    traces = [(m.y, m.y) if isinstance(m, Line) else (m.low, m.high) for m in chart.marks if isinstance(m, Line | Band)]
+    low, high = (np.concatenate(side) for side in zip(*traces, strict=True))
+    if np.count_nonzero(present := np.isfinite(low) & np.isfinite(high)) < 1 / _OUTLIER_SHARE:
+        return ""
+    low, high = low[present], high[present]
+    bottom, top = float(np.quantile(low, _OUTLIER_SHARE)), float(np.quantile(high, 1 - _OUTLIER_SHARE))
+    if not 1e-9 * abs(top) < (usual := top - bottom) < np.ptp([low.min(), high.max()]) / _OUTLIER_RATIO:
+        return ""
+    chart.y = Axis(limits=(max(bottom - usual, low.min() - usual / 10), min(top + usual, high.max() + usual / 10)))
+    return "extremes are off the scale"
+
+
+def _show_events(
+    chart: Chart, recorder: Recorder, end: End, track: EventsTrack, from_s: float, to_s: float
+) -> list[str]:
+    """Give a chart the marks of some events, and return what there is to say of them."""
+    events, stride = track.between(from_s, to_s), track.rows_for(from_s, to_s).stride
+    facts = [f"{len(events)} row{'s' * (len(events) != 1)}" if stride == 1 else f"1 row in {stride} is shown"]
+    column = "" if are_episodes(track.rows.events) else _telling_column(recorder, end, track, events)
+    if column:
+        ticks: list[Mark] = [spans(events, opacity=0.55)] if "time_s" in events and len(events) <= _MOST_MARKED else []
+        chart.marks = series_marks(events, column)
+        facts += [axis_label(column, track.spec.columns[column].unit), _cut_outliers(chart)]
+        chart.marks[:0] = ticks
+    else:
+        by_kind = lanes(events, kind) if (kind := text_column(track.spec)) and len(events) else {"": events}
+        chart.y = Axis(names=tuple(by_kind))
+        tints = [colour(k + 1) for k in range(len(by_kind))] if kind else [RED]
+        chart.marks = [spans(rows, lane, tints[lane]) for lane, rows in enumerate(by_kind.values())]
+    return facts
+
+
+def _telling_column(recorder: Recorder, end: End, track: EventsTrack, events: Events) -> str:
+    """The first column with values that this block added; or else the first with values."""
+    sources = [recorder.tracks.get(source) for source in recorder.graph.sources(end.node) if source] if end.port else []
+    given = {name for source in sources if isinstance(source, EventsTrack) for name in source.spec.columns}
+    filled = [name for name in numeric_columns(track.spec) if np.isfinite(events[name]).any()]
+    return min(filled, key=given.__contains__, default="")
+
+
+def upstream(recorder: Recorder, end: End) -> list[End]:
+    """A wire and all that lead to it, in the order in which they run."""
+    found = {end}
+    for wire in reversed(recorder.tracks):
+        if wire in found and wire.port:
+            found.update(filter(None, recorder.graph.sources(wire.node)))
+    return [wire for wire in recorder.tracks if wire in found]
+
+
+def _first_outputs(recorder: Recorder) -> dict[End, str]:
+    """For each signal, the first output of instants or episodes that it leads to."""
+    found: dict[End, str] = {}
+    for name, track in recorder.outputs.items():
+        if isinstance(track, EventsTrack) and ("time_s" in track.spec.columns or are_episodes(track.rows.events)):
+            for end in upstream(recorder, recorder.graph.outputs[name]):
+                if isinstance(recorder.tracks[end], SignalTrack):
+                    found.setdefault(end, name)
+    return found
+
+
+def close_ups(recorder: Recorder) -> list[CloseUp]:
+    """For each output that is marked on some signal, a stretch short enough to show single rows of it."""
+    found = []
+    for output in dict.fromkeys(_first_outputs(recorder).values()) or [""]:
+        ends = upstream(recorder, recorder.graph.outputs[output]) if output else list(recorder.tracks)
+        signals = [track for end in ends if isinstance(track := recorder.tracks[end], SignalTrack)]
+        marked = recorder.outputs.get(output)
+        events = marked.rows.events if isinstance(marked, EventsTrack) else Events({"time_s": np.empty(0)})
+        if signals and (stretch := _stretch(events, signals, recorder.duration_s)):
+            found.append(CloseUp(output, *stretch, stage_charts(recorder, *stretch, ends, output)))
+    return found
+
+
+def _stretch(events: Events, signals: list[SignalTrack], duration_s: float) -> tuple[float, float] | None:
+    """Around a middle row, among those whose surroundings were kept in enough detail."""
+    times, length_s = middles(events), _close_up_length(events)
+    if length_s > duration_s / 1.5:
+        return None
+    coarsest_s = max((track.whole.bin_s for track in signals if track.whole.width > 1), default=0.0)
+    stretches = [(0.0, duration_s)]
+    if coarsest_s > length_s / _ENOUGH_BINS:
+        kept = [(a, min(b, duration_s)) for a, b in CLOSE_UPS_S if a + length_s <= min(b, duration_s)]
+        with_rows = [(a, b) for a, b in kept if np.any((times >= a) & (times <= b))]
+        # A coarse view of a row says more than a fine view of none, as long as it has some shape.
+        coarse_will_do = len(times) and coarsest_s < 10 * length_s / _ENOUGH_BINS
+        stretches = with_rows or (stretches if coarse_will_do else kept) or stretches
+    start_s, stop_s = min(stretches, key=lambda stretch: abs(sum(stretch) - duration_s))
+    inside = times[(times >= start_s) & (times <= stop_s)]
+    centre_s = inside[len(inside) // 2] if len(inside) else (start_s + stop_s) / 2
+    from_s = float(np.clip(centre_s - length_s / 2, start_s, stop_s - length_s))
+    return from_s, min(from_s + length_s, stop_s)
+
+
+def _close_up_length(events: Events) -> float:
+    if not len(events) or (len(events) < 3 and not are_episodes(events)):
+        return _USUAL_S
+    length_s = _ROWS_IN_A_CLOSE_UP * float(np.median(np.diff(events.times))) if len(events) > 1 else np.inf
+    longest_s = CLOSE_UPS_S[0][1] - CLOSE_UPS_S[0][0]
+    if are_episodes(events):
+        longest_s = max(longest_s / 2, _ROWS_IN_A_CLOSE_UP * float(np.median(events.ends - events.times)))
+    return float(np.clip(length_s, _SHORTEST_S, longest_s))
