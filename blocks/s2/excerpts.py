@@ -1,0 +1,56 @@
+"""The base of blocks that measure the sound inside each of a stream of short intervals."""
+
+from typing import Any
+
+import numpy as np
+
+from dataflow.core import EVENTS, SIGNAL, Array, Block, EventBuffer, Events, SampleBuffer
+
+
+class ExcerptBlock(Block):
+    """Hands rows to `measure` as soon as the sound around them has arrived."""
+
+    abstract = True
+    any_rates = True
+    inputs = {"rows": EVENTS.needing(start_s="s", end_s="s"), "sound": SIGNAL}
+    outputs = {"rows": EVENTS}
+    # Of a longer interval only this much is read. S2 lasts up to 0.12 s.
+    _longest_s = 0.25
+
+    def margins_s(self) -> tuple[float, float]:
+        """How much sound `measure` reads before a row's start and after its end."""
+        return 0.0, 0.0
+
+    def measure(self, rows: Events) -> Events:
+        """The output for some rows. `span` gives their samples' places in `self.samples`."""
+        raise NotImplementedError(f"{type(self).__name__} must define measure")
+
+    def span(self, start_s: float, end_s: float) -> tuple[int, int]:
+        """The first sample of a row, and the one after its last."""
+        return self.spec.index(start_s), self.spec.index(min(end_s, start_s + self._longest_s))
+
+    @property
+    def latency_s(self) -> float:
+        return self._longest_s + self.margins_s()[1] + 2 / self.spec.rate_hz
+
+    def start(self) -> None:
+        self.pending, self.samples = EventBuffer(self.specs[0]), SampleBuffer()
+
+    def process(self, rows: Events, sound: Array) -> Any:
+        self.pending.append(rows)
+        self.samples.append(sound)
+        ready_s = min(self.pending.until_s, self.samples.end / self.spec.rate_hz - self.latency_s)
+        measured = self._measured(self.pending.take_before(ready_s))
+        self.samples.drop_before(self.spec.index(ready_s - self.margins_s()[0]) - 2)
+        return measured.complete_until(ready_s)
+
+    def finish(self) -> Any:
+        return self._measured(self.pending.take_before(np.inf)).complete_until(None)
+
+    def _measured(self, rows: Events) -> Events:
+        return self.measure(rows) if len(rows) else self.out_specs[0].empty()
+
+
+def flags_of(rows: Events) -> list[str]:
+    """Why each row is to be left out, as earlier blocks have said; empty for a good one."""
+    return rows["flag"].tolist() if "flag" in rows else [""] * len(rows)
