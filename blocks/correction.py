@@ -24,7 +24,8 @@ from dataflow.core import (
 
 _FEWEST_DISTANCES = 3
 _MOST_ROUNDS = 3
-_LOOK_AHEAD_S = 5.0
+# A longer distance, under 35 bpm, holds a missed beat; it would only pull a cluster away from the rest.
+_LONGEST_BEAT_S = 1.7
 # No cluster counts as tighter than the natural variation of a rhythm, so a few equal distances cannot win by chance.
 _NATURAL_SPREAD = 0.05
 # A second sound lies less than 0.6 of a beat from its neighbour, so however wide a cluster is, such a peak goes.
@@ -39,6 +40,8 @@ def _normal_distance(distances: Array) -> tuple[float, float]:
     Tightness is the relative spread for each second that the cluster covers. By spread alone, the short and very even
     distance from S1 to S2 would pass for the beat.
     """
+    likely = distances[distances < _LONGEST_BEAT_S]
+    distances = likely if 2 * len(likely) > len(distances) else distances
     _, members = cluster(distances, 2, True)
     found = []
     for group in (distances[members[0] > 0.5], distances[members[0] <= 0.5]):
@@ -89,7 +92,8 @@ class FCMCorrect(Windowed):
     inputs = {"peaks": EVENTS.needing(time_s="s", interval_s="s"), "envelope": SIGNAL}
     outputs = {"beats": EVENTS}
 
-    window_s: float = param("the time whose distances are clustered together", 25.0, ge=2 * _LOOK_AHEAD_S)
+    history_s: float = param("how far back the distances that are clustered together reach", 20.0, ge=0)
+    look_ahead_s: float = param("how far ahead they reach; this much is also decided at a time", 5.0, ge=1)
     min_separation: float = param("the ratio of the long to the short centre from which to correct", 1.5, ge=1)
     tolerance: float = param(
         "the share by which a distance may always fall short of the mean", 0.25, ge=0, le=_WIDEST_TOLERANCE
@@ -100,7 +104,7 @@ class FCMCorrect(Windowed):
         return EventsSpec.of(time_s="s", interval_s="s", inserted=FLAG)
 
     def window(self) -> Window:
-        return Window(_LOOK_AHEAD_S, self.window_s - 2 * _LOOK_AHEAD_S, _LOOK_AHEAD_S)
+        return Window(self.look_ahead_s, self.history_s, self.look_ahead_s)
 
     def start(self) -> None:
         self.last_s = -math.inf
