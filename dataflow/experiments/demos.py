@@ -1,0 +1,77 @@
+"""Demos: pipelines in a package's `demos` folder that simulate a recording and measure it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from dataflow.core.errors import UsageError, unknown
+from dataflow.core.registry import pipeline_files, pipeline_folders
+from dataflow.core.result import Result
+from dataflow.core.running import drive, open_stream
+from dataflow.core.streams import Summary, Value
+from dataflow.experiments.results import result_folder
+from dataflow.pipeline import Pipeline, load
+
+# The block of a demo that uses the method, and what marks the output that holds another's true values.
+METHOD, TRUE = "method", "true_"
+
+
+class Figure(NamedTuple):
+    """A measured value, and the true one where the simulator knows it."""
+
+    name: str
+    measured: Value
+    true: Value
+    unit: str
+    note: str
+
+
+def demo_files() -> dict[str, Path]:
+    """Every demo by name."""
+    files = [file for folder in pipeline_folders() for file in folder.glob("demos/*.yaml")]
+    return dict(sorted({file.stem: file for file in reversed(files)}.items()))
+
+
+def find_demos(name: str | None = None) -> list[Pipeline]:
+    """The demos whose names are or begin with `name`; or else one that shows the pipeline of that name."""
+    files = demo_files()
+    if found := [name] if name in files else [known for known in files if known.startswith(name or "")]:
+        return [load(files[known]) for known in found]
+    if name not in pipeline_files():
+        raise UsageError(unknown("demo", str(name), files))
+    wanted = load(name)
+    if not wanted.graph.inputs:
+        return [wanted]
+    demos = [load(file) for file in files.values()]
+    for demo in demos:
+        if name in (file.stem for file in demo.files):
+            return [demo]
+    for demo in demos:
+        if demo.name in (file.stem for file in wanted.files):  # A variant of a demo's method takes its place.
+            return [replace(load(files[demo.name], swap={METHOD: name}), name=name)]
+    raise UsageError(f"'{name}' has no demo. The demos are: {', '.join(files)}.")
+
+
+def run_demo(demo: Pipeline, folder: Path | None = None) -> tuple[Result, list[str]]:
+    """Run a demo and write its result folder, if one is given. Returns the summaries and the warnings."""
+    stream = open_stream(demo.graph, {})
+    with ExitStack() as stack:
+        results = stack.enter_context(result_folder(folder, stream, name=f"{demo.name}, simulated")) if folder else None
+        for result in drive(stream, {}):
+            if results:
+                results.add(result)
+    return result, [*stream.warnings, *(results.folder.notices if results else ())]
+
+
+def figures(result: Result, headline: list[str]) -> Iterator[Figure]:
+    """The headline's values, or with no headline all of them, each beside its namesake in the output `true_...`."""
+    summaries: Mapping[str, Summary] = {name: value for name, value in result.items() if isinstance(value, Summary)}
+    for entry in headline or [name for name in summaries if not name.startswith(TRUE)]:
+        output, _, only = entry.partition(".")
+        summary, truth = summaries.get(output, Summary()), summaries.get(TRUE + output, Summary())
+        for name in summary:
+            if only in ("", name):
+                note = summary.notes.get(name, "")
+                yield Figure(f"{output}.{name}", summary[name], truth.get(name), summary.units[name], note)
