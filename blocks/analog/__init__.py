@@ -1,0 +1,1 @@
+"""Models of sensors and electronics, from the force on a sensor to the counts of a converter."""
