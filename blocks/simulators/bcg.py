@@ -1,0 +1,130 @@
+"""Simulated forces on a bed or a weighing scale: a body's ballistocardiogram, and a knock."""
+
+import math
+
+import numpy as np
+
+from blocks.simulators.ecg import ECG_AFTER_S, ECG_BEFORE_S, ecg_wave
+from blocks.simulators.noise import WhiteNoise, generator
+from blocks.simulators.rhythm import BEATS, Beat, HeartSimulator
+from dataflow.core import EVENTS, SIGNAL, Array, Events, EventsSpec, SignalSpec, Source, param
+
+# The H, I, J, K and L waves, as bells: their times after the R peak, and their heights as shares of J's.
+_WAVE_TIMES_S = np.array([0.08, 0.15, 0.22, 0.30, 0.385])
+_WAVE_HEIGHTS = np.array([0.3, -0.6, 1.0, -0.7, 0.35])
+_WAVE_WIDTH_S = 0.022
+_RINGING_FROM_S, _RINGING_DECAY_S, _BEAT_LASTS_S = 0.43, 0.15, 1.8
+_HEIGHT_SCATTER = 0.03
+_ECTOPIC_HEIGHT = 0.6  # A premature beat ejects less blood.
+_POSTURE_SCATTER = 0.3  # Of each wave's height, from one posture to another.
+_MOVEMENT_S = (2.0, 5.0)
+_MOVEMENT_BAND_HZ = (0.5, 8.0)
+_MOVEMENT_TONES = 12
+_SLOT_S = 10.0  # Each such stretch holds one movement or none.
+_GRAVITY_M_S2 = 9.80665
+
+
+class BCGSimulator(HeartSimulator):
+    """A simulated ballistocardiogram in newtons, with the ECG of the same beats.
+
+    Each beat has H, I, J, K and L waves and then rings. Breathing moves the baseline and modulates the beats' height
+    and spacing. A change of posture comes with a movement and gives the waves new heights and, half of the time, the
+    other sign. A beat's time is its R peak, and the J wave follows 0.22 s later.
+    """
+
+    outputs = {"force": SIGNAL, "ecg": SIGNAL, "beats": EVENTS, "movements": EVENTS}
+    example = {"duration_s": 25.0, "rate_hz": 100.0, "posture_s": 11.0, "movements_per_hour": 200.0}
+
+    rate_hz: float = param("samples a second", 500.0, ge=50)
+    j_wave_n: float = param("height of the J wave; 0 for no heartbeat", 1.0)
+    weight_n: float = param("the steady force", 0.0)
+    breathing_n: float = param("amplitude of the baseline's swing with breathing", 1.0, ge=0)
+    modulation: float = param("swing of the beats' height with breathing, as a share of it", 0.25, ge=0, le=1)
+    ringing: float = param("amplitude of the ringing after the L wave, as a share of J's height", 0.25, ge=0)
+    ringing_hz: float = param("the frequency at which the body and its support ring", 5.0, gt=0, le=20)
+    noise_n: float = param("standard deviation of the white noise in the force", 0.02, ge=0)
+    posture_s: float | None = param("time between changes of posture; by default there are none", None, ge=_SLOT_S)
+    movements_per_hour: float = param("how often the body moves besides", 0.0, ge=0, le=3600 / _SLOT_S)
+    movement_n: float = param("the root mean square force at a movement's height", 10.0, ge=0)
+
+    def bind(self) -> tuple[SignalSpec, SignalSpec, EventsSpec, EventsSpec]:
+        force, ecg = SignalSpec(self.rate_hz, "N", ("force",)), SignalSpec(self.rate_hz, "mV", ("ecg",))
+        return force, ecg, BEATS, EventsSpec.of(start_s="s", end_s="s")
+
+    def start(self) -> None:
+        super().start()
+        self.noise = WhiteNoise(self.seed, "force")
+
+    def produce(self, start: int, stop: int) -> tuple[Array, Array, Events, Events]:
+        times, from_s, sinus = np.arange(start, stop) / self.rate_hz, start / self.rate_hz, self.rhythm == "sinus"
+        lungs = self.breathing(times)
+        force = (
+            self.j_wave_n * self.render(start, stop, self._waves, 0.05, _BEAT_LASTS_S) * (1 + self.modulation * lungs)
+        )
+        force += self.weight_n + self.breathing_n * lungs + self.noise_n * self.noise.draw(stop - start)
+        movements = self._movements(from_s - _MOVEMENT_S[1], stop / self.rate_hz)
+        for start_s, end_s in movements:
+            during = slice(*np.searchsorted(times, (start_s, end_s)))
+            force[during] += self._movement(times[during], start_s, end_s)
+        ecg = self.render(start, stop, lambda since, beat: ecg_wave(since, beat, sinus), ECG_BEFORE_S, ECG_AFTER_S)
+        begun = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in movements if start_s >= from_s]
+        return force, ecg, self.truth(start, stop), Events.from_rows(begun)
+
+    def _waves(self, since: Array, beat: Beat) -> Array:
+        heights, sign = _WAVE_HEIGHTS, 1.0
+        if posture := int(beat.time_s // (self.posture_s or math.inf)):
+            rng = generator(self.seed, "posture", posture)
+            heights, sign = heights * rng.lognormal(0, _POSTURE_SCATTER, len(heights)), rng.choice((-1.0, 1.0))
+        waves = (heights * np.exp(-0.5 * ((since[:, None] - _WAVE_TIMES_S) / _WAVE_WIDTH_S) ** 2)).sum(axis=1)
+        age = np.maximum(since - _RINGING_FROM_S, 0.0)
+        waves -= self.ringing * np.exp(-age / _RINGING_DECAY_S) * np.sin(2 * np.pi * self.ringing_hz * age)
+        size = (_ECTOPIC_HEIGHT if beat.ectopic else 1.0) + _HEIGHT_SCATTER * self.beat_rng(beat).standard_normal()
+        return np.asarray(sign * size * waves)
+
+    def _movements(self, from_s: float, to_s: float) -> list[tuple[float, float]]:
+        """The start and end of each movement that begins from one time up to another."""
+        found = []
+        if self.movements_per_hour:
+            for slot in range(max(0, int(from_s // _SLOT_S)), int(to_s // _SLOT_S) + 1):
+                rng = generator(self.seed, "movement", slot)
+                if rng.random() < self.movements_per_hour * _SLOT_S / 3600:
+                    start_s = slot * _SLOT_S + rng.uniform(0, _SLOT_S - _MOVEMENT_S[1])
+                    found.append((start_s, start_s + rng.uniform(*_MOVEMENT_S)))
+        if self.posture_s:
+            half_s = _MOVEMENT_S[1] / 2
+            changes = range(max(1, int(from_s // self.posture_s)), int((to_s + half_s) // self.posture_s) + 1)
+            found += [(k * self.posture_s - half_s, k * self.posture_s + half_s) for k in changes]
+        return sorted(movement for movement in found if from_s <= movement[0] < to_s)
+
+    def _movement(self, times: Array, start_s: float, end_s: float) -> Array:
+        rng = generator(self.seed, "tones", round(1000 * start_s))
+        cycles = rng.uniform(*_MOVEMENT_BAND_HZ, _MOVEMENT_TONES) * times[:, None] + rng.random(_MOVEMENT_TONES)
+        swell = np.sin(np.pi * (times - start_s) / (end_s - start_s)) ** 2
+        force: Array = self.movement_n * math.sqrt(2 / _MOVEMENT_TONES) * swell * np.sin(2 * np.pi * cycles).sum(axis=1)
+        return force
+
+
+class KnockSimulator(Source):
+    """The simulated force of a ball that is dropped on a scale and caught: half a sine, with the impulse 2m·√(2gh).
+
+    The defaults are the tennis ball of Solís Flores, González Landaeta and Sifuentes de la Hoya.
+    """
+
+    outputs = {"force": SIGNAL}
+
+    rate_hz: float = param("samples a second", 2000.0, gt=0)
+    duration_s: float = param("length of the recording", 4.0, ge=0)
+    time_s: float = param("when the ball lands", 0.5, ge=0)
+    mass_kg: float = param("m: the ball's mass", 0.056, gt=0)
+    height_m: float = param("h: how far it falls", 0.74, gt=0)
+    contact_s: float = param("how long it touches the scale", 0.005, gt=0)
+
+    def bind(self) -> SignalSpec:
+        return SignalSpec(self.rate_hz, "N", ("force",))
+
+    def produce(self, start: int, stop: int) -> Array:
+        # Each sample is the mean force around it, so the impulse is whole at any rate.
+        edges_s = (np.arange(start, stop + 1) - 0.5) / self.rate_hz - self.time_s
+        delivered = (1 - np.cos(np.pi * np.clip(edges_s / self.contact_s, 0, 1))) / 2
+        impulse_n_s = 2 * self.mass_kg * math.sqrt(2 * _GRAVITY_M_S2 * self.height_m)
+        return np.asarray(impulse_n_s * self.rate_hz * np.diff(delivered))
