@@ -28,6 +28,16 @@ PathLike = str | os.PathLike[str]
 PerInput: TypeAlias = T | Mapping[str, T]
 
 
+class LiveStream(Stream):
+    """A stream that can be saved."""
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint, from which `Pipeline.resume` goes on. The stream itself can go on too."""
+        from dataflow.io.checkpoint import save_checkpoint
+
+        save_checkpoint(self, Path(path))
+
+
 @dataclass(frozen=True)
 class Pipeline:
     """A graph that is ready to run. `files` are the pipeline and parameter files that it was read from."""
@@ -116,13 +126,23 @@ class Pipeline:
         unit: PerInput[str] = "",
         channels: PerInput[int | Sequence[str]] = 1,
         start_s: float = 0.0,
-    ) -> Stream:
+    ) -> LiveStream:
         """Start a live run: `push` chunks to it, then `close` it. `channels` is a count, or their names."""
         specs = self._specs(rate_hz, unit, channels)
         for name, wanted in self.graph.inputs.items():
             if wanted.kind == "signal" and not wanted.optional and name not in specs:
                 raise UsageError(f"the input '{name}' needs a rate: pass rate_hz=")
-        return Stream(self.graph, specs, start_s)
+        return LiveStream(self.graph, specs, start_s)
+
+    def resume(self, checkpoint: PathLike) -> LiveStream:
+        """Go on with a saved live run. A checkpoint of another pipeline is refused."""
+        from dataflow.io.checkpoint import read_checkpoint
+
+        saved = read_checkpoint(Path(checkpoint))
+        saved.check(self.graph)
+        stream = LiveStream(self.graph, saved.inputs, saved.origin_s)
+        saved.restore(stream)
+        return stream
 
     def to_yaml(self) -> str:
         """The pipeline as one file, with all that it uses and extends written in."""
