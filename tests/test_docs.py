@@ -1,0 +1,67 @@
+"""The manual is true: its examples run, its links lead somewhere, and the block reference is current.
+
+A page's `sh` and `python` examples run in order, in one empty folder. An example whose first line is a comment
+with a file's name is saved as that file. `console` examples need a device, a server or the user's own files.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+FILE_NAME = re.compile(r"# ([\w.-]+\.(?:yaml|py|csv))\n")
+
+
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)\n", text_of(page))], ids=page_id)
+def test_examples_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    python = []
+
+    def run(*command):
+        env = os.environ | {"PATH": path}
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+
+    for language, code in FENCE.findall(text_of(page)):
+        if named := FILE_NAME.match(code):
+            (tmp_path / named[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            run("bash", "-euo", "pipefail", "-c", code)
+        elif language == "python":
+            python.append(code)
+    if python:
+        run(sys.executable, "-c", "\n".join(python))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", FENCE.sub("", text_of(page))):
+        name, _, anchor = target.partition("#")
+        linked = page.parent / name if name else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(linked)), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], target
+
+
+def test_the_readme_lists_every_page():
+    listed = text_of(ROOT / "README.md")
+    assert [page_id(page) for page in PAGES[1:] if f"({page_id(page)})" not in listed] == []
+
+
+def test_the_block_reference_is_current(cli):
+    assert cli("blocks", "--markdown")[1] == text_of(ROOT / "docs" / "blocks.md"), "run `make docs`"
