@@ -95,6 +95,8 @@ class ApneaDetect(Windowed):
         ordinary, deep = self._baselines(x, first)
         rows = []
         for run in self._lasting(self._fallen(x, ordinary, deep)):
+            if np.isnan(x[[max(0, run.start - 1), min(run.stop, len(x) - 1)]]).all():
+                continue  # Low from one movement to the next: a posture, with no fall or return in sight.
             start_s = (first + run.start - 0.5) / rate_hz - self.blur_s / 2
             end_s = min(span.end_s, (first + run.stop - 0.5) / rate_hz + self.blur_s / 2)
             if max(start_s, 0.0) < span.to_s and end_s > span.from_s and start_s + self.blur_s >= self.done_s:

@@ -22,6 +22,8 @@ _HOP_S = 5.0
 _FLOOR_QUANTILE = 0.1  # Even a steady snorer is quiet for this share of the time.
 _PEAK_REACH_S = 2.5  # About half a breath: a fainter sound this near is the loud one's tail, or the breath out.
 _FRAME_S = 0.1
+# Power this far under the loudest so far is the filters' rounding in digital silence: no converter spans 160 dB.
+_SILENCE = 1e-16
 
 
 class SnoreDetect(Windowed):
@@ -59,7 +61,7 @@ class SnoreDetect(Windowed):
         return Window(_HOP_S, context_s, context_s)
 
     def start(self) -> None:
-        self.done_s = 0.0
+        self.done_s = self.loudest = 0.0
 
     def apply(self, span: Span, power: Signal, sound: Signal) -> Events:
         rows = []
@@ -78,7 +80,9 @@ class SnoreDetect(Windowed):
         present = np.sort(power.samples[np.isfinite(power.samples)])
         if not len(present):
             return []
-        floor = present[int(_FLOOR_QUANTILE * len(present))] * 10 ** (self.above_floor_db / 10)
+        self.loudest = max(self.loudest, float(present[-1]))
+        background = max(present[int(_FLOOR_QUANTILE * len(present))], _SILENCE * self.loudest)
+        floor = background * 10 ** (self.above_floor_db / 10)
         peak = maximum_filter1d(np.fmax(power.samples, 0.0), 2 * self.spec.samples(_PEAK_REACH_S) + 1)
         runs = true_runs(power.samples > np.maximum(floor, peak * 10 ** (-self.below_peak_db / 10)))
         return [
