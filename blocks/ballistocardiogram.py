@@ -1,11 +1,11 @@
-"""The steps that turn a ballistocardiogram's bursts of oscillation into one smooth pulse a beat."""
+"""The steps that turn a ballistocardiogram's bursts of oscillation into one peak a beat."""
 
 from typing import Any, Literal
 
 import numpy as np
 
 from blocks.filters import LowPass
-from dataflow.core import Array, Block, SignalSpec, kernel, param
+from dataflow.core import EVENTS, Array, Block, Events, SignalSpec, Span, Window, Windowed, kernel, param
 
 
 @kernel
@@ -80,3 +80,33 @@ class EnvelopeLP(LowPass):
 
     def process(self, x: Array) -> Any:
         return super().process(np.maximum(x, 0.0) if self.polarity == "positive" else np.minimum(x, 0.0))
+
+
+class DropWeakPeaks(Windowed):
+    """Drops a peak that is far lower than the highest one before it and the highest one after it.
+
+    Judging by both sides keeps the beats next to a movement. The intervals on either side of a dropped peak are joined.
+    """
+
+    inputs = {"peaks": EVENTS.needing(time_s="s", interval_s="s", height="")}
+    outputs = {"peaks": EVENTS}
+
+    share: float = param("a peak under this share of the lower of those two is dropped", 0.02, ge=0, le=1)
+    reach_s: float = param("how far to look each way; about the longest interval between beats", 1.5, gt=0, le=60)
+
+    def window(self) -> Window:
+        return Window(self.reach_s, self.reach_s, self.reach_s)
+
+    def start(self) -> None:
+        self.dropped_s = 0.0  # The intervals of the peaks dropped since the last one that was kept.
+
+    def apply(self, span: Span, peaks: Events) -> Events:
+        times, heights, intervals = peaks.times, peaks["height"], peaks["interval_s"].copy()
+        keep = (times >= span.from_s) & (span.last | (times < span.to_s))
+        for k in np.flatnonzero(keep):
+            near = np.abs(times - times[k]) <= self.reach_s
+            sides = [side.max() for side in (heights[:k][near[:k]], heights[k + 1 :][near[k + 1 :]]) if len(side)]
+            keep[k] = heights[k] >= self.share * min(sides, default=0.0)
+            intervals[k] += self.dropped_s
+            self.dropped_s = 0.0 if keep[k] else intervals[k]
+        return peaks.with_columns(interval_s=intervals)[keep].complete_until(None)

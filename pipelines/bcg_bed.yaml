@@ -15,15 +15,16 @@ blocks:
   lower_squared: {type: Square}
   product: {type: Multiply, about: high where both envelopes are wide}
   peaks: {type: PeakDetect, rule: every, min_distance_s: 0.35}                     # steps 7 and 8
+  strong: {type: DropWeakPeaks, share: 0.02, about: ripple between beats is no beat}  # step 7
   hrv: {use: hrv, window_s: 60}                                                    # figure 3
 wires:
   - bcg -> resample -> band -> extrema
   - extrema -> upper -> upper_squared -> product.a
   - extrema -> lower -> lower_squared -> product.b
-  - product -> peaks
-  - peaks -> hrv
+  - product -> peaks -> strong
+  - strong -> hrv
 outputs:
-  beats: peaks
+  beats: strong
   rate: hrv.rate
   hrv: hrv.hrv
 headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms]

@@ -8,7 +8,7 @@ blocks:
   band: {type: BandPass, low_hz: 0.5, high_hz: 10, about: the analog band}         # section II.C
   peaks: {type: PeakDetect, rule: adaptive, min_distance_s: 0.45, threshold: 0.25, about: J waves}  # figure 4
   hrv: {use: hrv}
-  spectrum: {type: Spectrum, window_s: 60}                                         # figures 6 and 7
+  spectrum: {type: Spectrum, window_s: 60, max_hz: 3}                              # figures 6 and 7
   breathing: {type: SpectralBreathing}
 wires:
   - force -> resample -> band -> peaks
@@ -21,6 +21,7 @@ outputs:
   hrv: hrv.hrv
   breathing: breathing.summary
   lines: breathing.lines
+  spectra: spectrum
 headline: [hrv.mean_rate_bpm, breathing.heart_hz, breathing.baseband_hz, breathing.sidebands_hz]
 plots:
   - {kind: series, of: rate, y: rate_bpm, title: Heart rate}

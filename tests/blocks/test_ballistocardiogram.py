@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from blocks.ballistocardiogram import EnvelopeLP, ExtremaDiff
+from blocks.ballistocardiogram import DropWeakPeaks, EnvelopeLP, ExtremaDiff
 from blocks.simulators.bcg import BCGSimulator, KnockSimulator
+from dataflow.core import Events
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -52,3 +53,9 @@ def test_movements_lie_where_the_truth_says_and_postures_change_the_waves():
 @pytest.mark.parametrize("rate_hz", [100, 5000])
 def test_a_knock_delivers_the_momentum_of_a_bounce(rate_hz):
     assert KnockSimulator(rate_hz=rate_hz)().samples.sum() / rate_hz == pytest.approx(2 * 0.056 * 3.81, rel=1e-3)
+
+
+def test_ripple_is_dropped_but_a_beat_beside_a_movement_stays():
+    times, heights = np.array([0, 0.4, 0.7, 1, 2, 3, 4]), np.array([1, 1e-3, 1e-3, 1, 1e6, 1, 1])
+    kept = DropWeakPeaks()(Events({"time_s": times, "interval_s": np.diff(times, prepend=np.nan), "height": heights}))
+    np.testing.assert_allclose([kept["time_s"], kept["interval_s"]], [[0, 1, 2, 3, 4], [np.nan, 1, 1, 1, 1]])
