@@ -1,12 +1,14 @@
 """Every way of saving a table must give the samples, and the beats, of its clean twin."""
 
 import io
+import re
 import zipfile
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
+import dataflow
 from dataflow.core.errors import InputError, UsageError
 from dataflow.io.tables import rows
 
@@ -96,6 +98,14 @@ FORMS = {
     "time of day": table("date,time,pcg", "{date:%Y-%m-%d},{date:%H:%M:%S.%f},{v}"),
     "rate in a comment": table("# Sampling Rate (Hz):= 250.00\n# Labels:= PCG", "{v}"),
     "one column, decimal comma": table("fs = 0.25 kHz\npcg", "{v:.5f}", comma=True),
+    "unwritten last cells": table("time_s,pcg,note"),
+    "full-width": table("time（ms）,pcg", "{ms},{v}").replace("7", "７"),
+    "accounting": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
+    "one long row": "# fs: 250\n" + ",".join(map(str, VALUES)),
+    "a row for each column": "\n".join(";".join(map(str, row)) for row in (["time_s", *TIMES], ["pcg", *VALUES])),
+    "settings above": table("Interval=\t0.004 s\nRange=\t10.000 V", "{t:.3f}\t{v}"),
+    "numbered channel": table("time (ms),1", "{ms},{v}"),
+    "time before date": table("time,pcg", "'[{date:%H:%M:%S.%f %d/%m/%Y}]',{v}"),
     "unicode minus": CLEAN.replace("-", "−"),
 }
 
@@ -109,9 +119,22 @@ def timed(folder, times, values, header="time_s,x", digits=6):
     return save(folder, "\n".join([header, *(f"{t:.{digits}f},{v}" for t, v in zip(times, values, strict=True))]))
 
 
+@pytest.fixture(scope="module")
+def pipeline():
+    return dataflow.load("pcg_heart_rate")
+
+
+@pytest.fixture(scope="module")
+def clean_beats(pipeline):
+    beats = pipeline.run(dataflow.Signal(VALUES, RATE))["beats"]["time_s"]
+    assert np.median(np.diff(beats)) == pytest.approx(0.8, abs=0.02)
+    return beats
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_a_form_gives_the_samples_of_its_clean_twin(form, tmp_path, read):
-    got = read(save(tmp_path, FORMS[form]))
+def test_a_form_gives_the_samples_and_beats_of_its_clean_twin(form, tmp_path, read, pipeline, clean_beats):
+    got = read(path := save(tmp_path, FORMS[form]))
+    np.testing.assert_allclose(pipeline.run(path)["beats"]["time_s"], clean_beats, atol=1e-9)
     assert got.rate_hz == RATE
     np.testing.assert_allclose(got.samples, VALUES, atol=1e-12)
 
@@ -226,7 +249,12 @@ def test_repeated_and_backward_times_are_reported(tmp_path, read):
 
 @pytest.mark.parametrize(
     ("times", "cause"),
-    [(np.tile(TIMES[:500], 2), "backward at row 501"), (np.append(TIMES, 1.7e9), "jumps"), (np.zeros(9), "never")],
+    [
+        (np.tile(TIMES[:500], 2), "backward at row 501"),
+        (np.append(TIMES, 1.7e9), "jumps"),
+        (np.zeros(9), "never"),
+        (np.arange(600) // 20 * 0.08 + np.arange(600) % 20 * 1e-5 + (np.arange(600) >= 300), "pauses"),
+    ],
 )
 def test_a_broken_clock_is_refused_unless_the_rate_is_given(times, cause, tmp_path, read):
     path = timed(tmp_path, times, np.arange(len(times)))
@@ -271,3 +299,43 @@ def test_a_zip_past_the_limit_is_refused_unread(tmp_path, read, monkeypatch):
     for name in ("a.zip", "a.npz", "a.xlsx"):
         with pytest.raises(InputError, match="over the limit"):
             read(save(tmp_path, zipped({"a.csv": "0\n" * (1 << 20)}), name))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 3"])
+def test_a_bad_cell_in_the_first_row_costs_neither_the_row_nor_the_headings(cell, tmp_path, read):
+    got = read(save(tmp_path, f"time_s,a,b\n0,{cell},5\n0.1,1,6\n0.2,2,7\n0.3,3,8\n"), "a,b")
+    np.testing.assert_array_equal(got.samples, [[np.nan, 5], [1, 6], [2, 7], [3, 8]])
+    assert "line 2" in got.warnings
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_mark_among_whole_hundreds_groups_thousands(mark, tmp_path, read):
+    got = read(save(tmp_path, f"n;x\n0;998\n1;1{mark}002\n2;1{mark}010\n"), rate_hz=1)
+    assert got.samples.tolist() == [998, 1002, 1010]
+    assert "read as 10" in got.warnings
+
+
+def test_spreadsheet_serial_dates_count_days(tmp_path, read):
+    assert read(timed(tmp_path, 45_000.5 + TIMES / 86_400, VALUES, "timestamp,x", 11)).rate_hz == RATE
+
+
+def test_an_unreadable_time_column_is_named(tmp_path, read):
+    with pytest.raises(InputError, match="'time' holds neither"):
+        read(save(tmp_path, "time,x\nnoon,1\nlater,2\n"))
+
+
+def test_times_of_arrival_do_not_bunch_the_samples(tmp_path, read):
+    count = np.arange(len(VALUES))
+    got = read(timed(tmp_path, count // 20 * 0.08 + count % 20 * 1e-5, VALUES))
+    assert (got.rate_hz, "bursts" in got.warnings) == (RATE, True)
+    np.testing.assert_array_equal(got.samples, VALUES)
+
+
+def test_a_long_gap_at_the_start(tmp_path, read):
+    samples = read(save(tmp_path, "x\n" + "nan\n" * 900 + "1\n2\n"), rate_hz=1).samples
+    np.testing.assert_array_equal(samples, [np.nan] * 900 + [1, 2])
+
+
+def test_lines_quoted_whole_are_refused(tmp_path, read):
+    with pytest.raises(InputError, match="in quotes"):
+        read(save(tmp_path, table('"time_s,pcg"', '"{t:.3f},{v}"')), rate_hz=RATE)

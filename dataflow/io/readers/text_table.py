@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import re
+from itertools import zip_longest
 
 from dataflow.io.recording import Reader, Recording, Track
 from dataflow.io.tables.clock import is_time
 from dataflow.io.tables.layout import sniff, split
 from dataflow.io.tables.rows import TextRows
 from dataflow.io.tables.table import Table, table_track
-from dataflow.io.tables.text import Opener, file_opener, first_lines, is_text
+from dataflow.io.tables.text import Opener, file_opener, first_lines, is_text, open_text
 from dataflow.io.tables.values import is_value, number
 
 _RATE = re.compile(
@@ -18,6 +20,11 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _LISTS = re.compile(r"#\s*(labels|units):=(.*)", re.IGNORECASE)
+
+#: A table this flat has its time along the rows.
+_MOST_LONG_ROWS, _LONG_ROW = 16, 300
+_ONE_CELL = re.compile(r'"[^"]*[,;][^"]*"')
+_DOCUMENT = re.compile(r'\s*(<[?!h]|\[?\{("|$)|%PDF)')
 
 
 class TextTableReader(Reader):
@@ -38,15 +45,13 @@ def text_table(opener: Opener, recording: Recording) -> Table | None:
     lines = first_lines(opener)
     if not is_text("\n".join(lines)) and any(lines):
         raise recording.error("this is neither text nor a known format of recording (see docs/formats.md).")
-    if lines[0].lstrip().startswith(("<", "{", "%PDF")) and lines[0].lstrip()[:2] in (
-        "<?",
-        "<!",
-        "<h",
-        '{"',
-        "{",
-        "%P",
-    ):
+    if _DOCUMENT.match(lines[0]):
         raise recording.error("this is a document (HTML, XML, JSON or PDF), not a table of samples.")
+    if all(map(_ONE_CELL.fullmatch, (lines[0], lines[len(lines) // 2]))) and not is_value(lines[0].strip('"')):
+        raise recording.error("each whole line is in quotes, as one cell. Split the text into columns and save it.")
+    if (separator := _runs_along_rows(lines)) is not None:
+        opener = _transposed(opener, separator)
+        lines = first_lines(opener)
     layout = sniff(lines)
     if layout is None:
         return None
@@ -62,6 +67,24 @@ def text_table(opener: Opener, recording: Recording) -> Table | None:
     rows.timed = bool(layout.dated) or any(map(is_time, layout.names, layout.units))
     columns = sorted([*layout.numeric, *layout.dated])
     return Table(layout.names, layout.units, rows, columns, layout.dated, _stated_rate(above))
+
+
+def _runs_along_rows(lines: list[str]) -> str | None:
+    """The separator of a table that has a long line for each channel, as MATLAB and numpy save a row vector."""
+    filled = [line for line in lines if line.strip()]
+    if not 0 < len(filled) <= _MOST_LONG_ROWS:
+        return None
+    return next((mark for mark in "\t;, " if len(split(filled[-1], mark)) >= _LONG_ROW), None)
+
+
+def _transposed(opener: Opener, separator: str) -> Opener:
+    with open_text(opener) as file:
+        lines = [line.rstrip("\n") for line in file]
+    rows = [split(line, separator) for line in lines]
+    notes = [line for line, cells in zip(lines, rows, strict=True) if len(cells) < _LONG_ROW]
+    columns = zip_longest(*(cells for cells in rows if len(cells) >= _LONG_ROW), fillvalue="")
+    content = "\n".join([*notes, *("\t".join(cells) or '""' for cells in columns)]).encode()
+    return lambda: io.BytesIO(content)
 
 
 def _refuse_split_numbers(above: list[str], width: int, recording: Recording) -> None:

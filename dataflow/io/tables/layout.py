@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+from dataflow.io.tables.clock import is_time
 from dataflow.io.tables.values import MISSING, decimal_mark, heading, instant, is_value, number
 
 COMMENT_MARKS = ("#", "%", "//")
@@ -14,6 +15,8 @@ COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 #: Lines looked at for the headings and for the shape of a row.
 _LINES = 600
+#: More lines than this above the values may be rows of another shape.
+_MOST_TITLES = 40
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-?|[munµμk]?(s|sec|secs|seconds?|v|volts?|g|n|pa|hz|a)|min|mmhg|bpm|%|a\.?u\.?|counts?|adc|.*/.*|hh:.*",
     re.IGNORECASE,
@@ -80,7 +83,9 @@ def _filled(cells: list[str]) -> int:
 def sniff(lines: list[str]) -> Layout | None:
     """The layout of a table that starts with ``lines``, or None if they hold no values."""
     content = [(index, line) for index, line in enumerate(lines) if line.strip(" \t,;|\x1a") and not is_comment(line)]
-    content = content[:_LINES]
+    # Of a long run of missing samples, one line is enough to show where the rows begin.
+    absent = {index for index, line in content if line.strip(' "').lower() in MISSING}
+    content = [(index, line) for index, line in content if not {index - 1, index} <= absent][:_LINES]
     body = [line for _, line in content[len(content) // 2 :]]
     separator = max(_SEPARATORS, key=lambda mark: _fit(body, mark))
     layout = _with_separator(lines, content, separator)
@@ -127,6 +132,8 @@ def _with_separator(lines: list[str], content: list[tuple[int, str]], separator:
     layout = Layout(separator, decimal, rows[start][0], names, units, numeric, dated)
     if doubtful:
         _settle_grouping(layout, data, doubtful)
+    if start > _MOST_TITLES:
+        layout.doubts.append(f"the first {layout.skip} lines are taken for titles and skipped.")
     layout.day_first = _day_first([cell for column in dated for cell in columns[column]])
     return layout
 
@@ -163,7 +170,9 @@ def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int)
     # pandas heads unnamed columns 0, 1, 2.
     first = [cell for cell in rows[start][1] if cell]
     below = rows[start + 1][1] if start + 1 < len(rows) else []
-    if start == 0 and first == [str(n) for n in range(len(first))] and len(first) > 1:
+    if start == 0 and first == [str(n) for n in range(len(first))] and len(rows[0][1]) > 1:
+        if not rows[0][1][0]:
+            return 1
         return start + (len(below) >= len(first) and all("." in cell for cell in below[-len(first) :]))
     return start
 
@@ -198,7 +207,9 @@ def _heading_cells(line: str, separator: str, values: list[int], width: int) -> 
     if is_comment(line) and (re.search("[:=]", text) or (width == 1 and " " in heading(text)[0])):
         return None
     cells = split(text, separator)
-    if separator == " " and len(cells) != width:
+    if cells[0].endswith(("=", ":")):
+        return None
+    if separator == " " and len(cells) != width and '"' not in text:
         wide = re.split(r"\s{2,}|\t", text.strip())
         cells = wide if len(wide) == width else re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?", text)
     if len(cells) == width - 1 == values[-1] and len(cells) > 1 and not is_comment(line) and separator != ",":
@@ -207,7 +218,12 @@ def _heading_cells(line: str, separator: str, values: list[int], width: int) -> 
     too_wide = _filled(cells) > width and (separator == " " or is_comment(line))
     if too_wide or len(cells) <= values[-1] or (width > 2 and _filled(cells) < 2):
         return None
-    if width > 1 and not any(cells[column] and not is_value(cells[column]) for column in values[1:] or values):
+    worded = any(cells[column] and not is_value(cells[column]) for column in values[1:] or values)
+    if (
+        width > 1
+        and not worded
+        and not (is_time(*heading(cells[0])) and cells[values[-1]] in ("0", "1", str(width - 1)))
+    ):
         return None
     return (cells + [""] * width)[:width]
 

@@ -112,6 +112,8 @@ def _timed(track: Track, table: Table, column: int, signals: list[int], recordin
         return unusable(f"the time {label} runs backward at row {survey.first_backward}, and stays behind.")
     if survey.span <= 0:
         return unusable(f"the time {label} never advances.")
+    if survey.stalls:
+        return unusable(f"the time {label} shows rows that come in bursts, with long pauses between some.")
     unit_s = _unit(table, column, survey, recording, label)
     if unit_s is None:
         readings = " or ".join(
@@ -137,6 +139,8 @@ def _timed(track: Track, table: Table, column: int, signals: list[int], recordin
     elif stated:
         grid = replace(grid, rate_hz=stated, samples=round((grid.samples - 1) * stated / grid.rate_hz) + 1)
     track = replace(track, rate_hz=grid.rate_hz, samples=grid.samples, offset_s=grid.origin * unit_s)
+    if survey.bursts:
+        recording.warn(f"the rows come in bursts, so they are taken as evenly spaced at {grid.rate_hz:g} Hz.")
     if grid.even:
         return track
     _report(survey, grid, recording)

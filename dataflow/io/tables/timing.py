@@ -19,6 +19,10 @@ _BRIDGE_STEPS, _BRIDGE_S = 3.5, 0.05
 _ON_GRID = 0.05
 #: When more rows than this share repeat a timestamp, the clock is coarser than the rate.
 _COARSE = 0.02
+#: Rows come in bursts when nearly all the time goes to at least this many steps, this many times the usual one.
+_BURST = 10
+#: A longer run of rows is a recording of its own, and the wait after it is a hole.
+_LONGEST_BURST = 256
 #: Bins for each doubling in the histogram of steps: 0.3% wide.
 _BINS = 256
 
@@ -85,8 +89,23 @@ class Survey:
         return self.repeated > max(_COARSE * self.rows, 3)
 
     @property
+    def bursts(self) -> int:
+        """How often the rows wait, if their times are those of arrival: many at once, then nothing. Else 0."""
+        waits = self._sums / self._counts > _BURST * self._quantile(0.5)
+        count = int(self._counts[waits].sum())
+        bursty = count >= max(_BURST, self.rows / _LONGEST_BURST) and self._sums[waits].sum() > 0.8 * self.span
+        return count if bursty and not self.coarse else 0
+
+    @property
+    def stalls(self) -> bool:
+        """Whether rows that come in bursts also pause for much longer, so that their count tells no rate."""
+        return bool(self.bursts) and self._quantile(1) > _BRIDGE_STEPS * self.span / self.bursts
+
+    @property
     def rough_step(self) -> float:
         """The usual time between rows, well enough to tell its unit."""
+        if self.bursts:
+            return self.span * (self.bursts + 1) / self.bursts / self.rows
         return self._quantile(0.5) * (self._counts.sum() / (self.rows - 1) if self.coarse else 1)
 
     def _quantile(self, share: float) -> float:
@@ -96,7 +115,10 @@ class Survey:
     def grid(self, unit_s: float) -> Grid:
         """The even grid that suits these times, given the seconds in their unit."""
         median, sizes = self._quantile(0.5), self._sums / self._counts
-        # Rows that arrive in bursts have many long steps, and those are not holes.
+        if self.bursts:
+            rate_hz = _rounded_rate(self.rough_step * unit_s, 1e-3)
+            return Grid(self.origin, rate_hz, unit_s, self.rows + self.untimed, even=True)
+        # Where long steps are common, they are not holes.
         burst = 2 * self._quantile(0.97) if self._counts.sum() >= 100 else 0.0
         bridge = max(_BRIDGE_STEPS * median, _BRIDGE_S / unit_s, burst)
         if self.coarse and median * unit_s > _BRIDGE_S:

@@ -21,9 +21,12 @@ _GROUPED = {
     ".": re.compile(rf"[-+]?[1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+(\.\d*)?"),
     ",": re.compile(rf"[-+]?[1-9]\d{{0,2}}([.{_SPACES}]\d{{3}})+(,\d*)?"),
 }
+#: A spreadsheet's other ways to show a negative number: (1.5) and 1.5-.
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,3}):(\d\d(?:[.,]\d+)?)(?: ?([ap])m)?", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{2,4}|\d)(?:,? +|T)(\d\d?:\d\d.*)")
+_TIME_THEN_DATE = re.compile(r"^(\d+:[\d:.]+) (\d+/\d+/\d+)$")
 _HEADING = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 
 
@@ -36,6 +39,8 @@ def number(cell: str, decimal: str = ".") -> float | None:
         text = text.strip("'")
     if text.lower() in MISSING:
         return math.nan
+    if accounting := _ACCOUNTING.fullmatch(text):
+        text = f"-{accounting[1] or accounting[2]}"
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-+\d{decimal}]", "", text)
     try:
@@ -62,7 +67,7 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
 
 def instant(cell: str, *, day_first: bool = True) -> float | None:
     """Seconds since 1970 for a date with a time, seconds since midnight for a time alone, else None."""
-    text = cell.strip().strip("'[]")
+    text = _TIME_THEN_DATE.sub(r"\2 \1", cell.strip().strip("'[]"))
     if clock := _CLOCK.fullmatch(text):
         hours = int(clock[1] or 0)
         if clock[4]:
