@@ -9,7 +9,7 @@ from typing import Literal
 from dataflow.core.binding import Plan
 from dataflow.core.graph import End, Graph, Node
 from dataflow.core.specs import Kind, SignalSpec
-from dataflow.views.wording import printable, value_text
+from dataflow.views.wording import printable, value_text, wire_name
 
 _MOST_PARAMETERS = 5  # Lines in a box; its tooltip has them all.
 _MOST_CHARACTERS = 36  # In a line of a box.
@@ -33,7 +33,7 @@ class Box:
     row: int = 0
 
 
-@dataclass
+@dataclass(eq=False)
 class Arrow:
     """A wire. `label` is its rate and unit; its ports are named only where they are not plain."""
 
@@ -49,7 +49,7 @@ class Arrow:
 
 @dataclass
 class Diagram:
-    """Each box comes after all that feed it."""
+    """Boxes and arrows, both in the order in which data flows."""
 
     title: str
     boxes: list[Box]
@@ -78,7 +78,7 @@ def diagram(graph: Graph, plan: Plan | None = None, changed: Collection[str] = (
     def arrow(source: End, head: Box, target: str, head_port: str = "") -> Arrow:
         spec, tail = plan.specs.get(source) if plan else None, box_of[source.node]
         label = _line(str(spec)) if isinstance(spec, SignalSpec) else ""
-        named = tail.role == "block" and source.port != next(iter(graph.nodes[source.node].block.outputs))
+        named = tail.role == "block" and wire_name(graph, source) != source.node
         port = source.port if named and source.port != head.name else ""
         return Arrow(tail, head, graph.kind(source), source, target, label, _line(port), _line(head_port))
 
@@ -93,7 +93,8 @@ def diagram(graph: Graph, plan: Plan | None = None, changed: Collection[str] = (
     for name, end in graph.outputs.items():
         ordered.append(output := Box("output", name, _line(name), left_out=end.node in left_out))
         arrows[end, output, ""] = arrow(end, output, name)
-    return Diagram(printable(graph.title, 120), ordered, list(arrows.values()))
+    place = {box: index for index, box in enumerate(ordered)}
+    return Diagram(printable(graph.title, 120), ordered, sorted(arrows.values(), key=lambda arrow: place[arrow.head]))
 
 
 def _line(text: str) -> str:
@@ -103,8 +104,7 @@ def _line(text: str) -> str:
 def _block_box(name: str, node: Node) -> Box:
     *path, own = name.split("/")
     block, kind = node.block, type(node.block).__name__
-    given = {key: value for key, value in block.params.items() if key in block.given_params and value is not None}
-    lines = [_line(f"{key} = {value_text(value, 6)}") for key, value in given.items()]
+    lines = [_line(f"{key} = {value_text(value, 6)}") for key, value in block.given_params.items() if value is not None]
     if len(lines) > _MOST_PARAMETERS:
         lines[_MOST_PARAMETERS - 1 :] = [f"and {len(lines) - _MOST_PARAMETERS + 1} more"]
     every = [f"{key} = {value_text(value, 6)}" for key, value in block.params.items()]

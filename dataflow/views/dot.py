@@ -66,7 +66,7 @@ class Dot:
 
     def _arrows(self, dot: Any, arrows: list[Arrow], row: int) -> None:
         """A wire between rows ends in a tag that says where it goes, and starts again at one that says whence."""
-        leaving, tags = defaultdict(list), {}
+        leaving, tags, main = defaultdict(list), {}, _main_line(arrows)
         for arrow in arrows:
             tail, head = self._names[arrow.tail], self._names[arrow.head]
             if arrow.head.row == row:
@@ -74,7 +74,7 @@ class Dot:
                     if arrow.source not in tags:
                         tags[arrow.source] = self._tag(dot, arrow, [f"from {arrow.tail.name}"])
                     tail = tags[arrow.source]
-                self._edge(dot, tail, head, arrow, arrow.head_port)
+                self._edge(dot, tail, head, arrow, arrow.head_port, arrow in main)
             elif arrow.tail.row == row:
                 leaving[arrow.source].append(arrow)
         for group in leaving.values():
@@ -87,12 +87,29 @@ class Dot:
         dot.node(name, f"<<i>{label}</i>>", id=name, shape="plaintext", fontsize="9", margin="0.04", width="0")
         return name
 
-    def _edge(self, dot: Any, tail: str, head: str, arrow: Arrow, head_port: str) -> None:
+    def _edge(self, dot: Any, tail: str, head: str, arrow: Arrow, head_port: str, straight: bool = False) -> None:
         style, colour = _WIRES[arrow.kind]
         ports = " → ".join(dict.fromkeys(filter(None, (arrow.tail_port, head_port))))
         lines = [_text(part) for part in arrow.label.split(", ") if part] + [f"<i>{_text(ports)}</i>"] * bool(ports)
-        label = f"<{'<br/>'.join(lines) or ' '}>"
-        dot.edge(tail, head, label, id=self._id(arrow), style=style, color=FAINT if arrow.head.left_out else colour)
+        label = "<" + "<br/>".join(f" {line} " for line in lines or ["  "]) + ">"
+        colour = FAINT if arrow.head.left_out or arrow.tail.left_out else colour
+        dot.edge(tail, head, label, id=self._id(arrow), style=style, color=colour, weight="12" if straight else "1")
+
+
+def _main_line(arrows: list[Arrow]) -> set[Arrow]:
+    """The wires to keep straight: the longest chains, each box in at most one."""
+    before, after = defaultdict[Box, int](int), defaultdict[Box, int](int)
+    for arrow in arrows:
+        before[arrow.head] = max(before[arrow.head], before[arrow.tail] + 1)
+    for arrow in reversed(arrows):
+        after[arrow.tail] = max(after[arrow.tail], after[arrow.head] + 1)
+    main, tails, heads = set(), set(), set()
+    for arrow in sorted(arrows, key=lambda arrow: -before[arrow.tail] - after[arrow.head]):
+        if arrow.tail not in tails and arrow.head not in heads:
+            main.add(arrow)
+            tails.add(arrow.tail)
+            heads.add(arrow.head)
+    return main
 
 
 def _nearest_name(arrow: Arrow) -> str:

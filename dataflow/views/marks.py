@@ -49,6 +49,21 @@ def are_episodes(events: Events) -> bool:
     return not (measured and follow_on)
 
 
+def on_a_grid(events: Events) -> bool:
+    """Whether rows come by the clock, so that their times say nothing."""
+    steps = np.diff(events.times)
+    return len(steps) > 1 and bool(np.mean(np.isclose(steps, np.median(steps))) > 0.9)
+
+
+def flag_marks(events: Events, column: str) -> list[Mark]:
+    """Dots on the values of the rows that have a flag set, for each flag that is the exception."""
+    flags = [name for name in events if events[name].dtype == bool and 0 < events[name].sum() <= len(events) / 2]
+    return [
+        Dots(middles(events)[events[name]], events[column][events[name]], colour=colour(k + 3), label=name)
+        for k, name in enumerate(flags)
+    ]
+
+
 def series_marks(events: Events, column: str, tint: str = BLUE, label: str = "") -> list[Mark]:
     """A column over time. Nothing is drawn across a stretch that has no values."""
     times, values = middles(events), events[column].astype(np.float64)

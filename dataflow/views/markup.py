@@ -16,16 +16,17 @@ from dataflow.views.wording import printable
 
 _WIDTH, _HEIGHT = 4000, 1000  # Coordinates are whole numbers on this grid.
 _MOST_DOTS = 6000  # Beyond this, dots that would cover one another are merged.
+_ROWS_TO_AN_AXIS = 6  # In a stack, so that an axis is always on the screen.
 _LANE_REM, _LONGEST_LANE_NAME = 1.6, 18
 
 
 def chart_html(chart: Chart) -> str:
     """One chart, as a `<figure>`. It needs `page.STYLE`."""
-    x, y = scale_of(chart, "x"), scale_of(chart, "y", 6 if chart.square else 5)
+    x, y = scale_of(chart, "x"), scale_of(chart, "y")
     shape = "square" if chart.square else "wide" if chart.x.scale == "time" else ""
     label = f'<div class="y-label">{_text(y.label)}</div>' if y.label else ""
     body = _caption(chart) + label + _plot(chart, x, y) + _x_axis(x)
-    return f'<figure class="chart {shape}{" lanes" * bool(chart.y.names)}">{body}</figure>'
+    return f'<figure class="chart {shape}">{body}</figure>'
 
 
 def stack_html(charts: Sequence[Chart]) -> str:
@@ -33,8 +34,12 @@ def stack_html(charts: Sequence[Chart]) -> str:
     if not charts:
         return ""
     x = scale_of(charts[0], "x")
-    rows = (f'<figure class="chart">{_caption(c)}{_plot(c, x, scale_of(c, "y", 3))}</figure>' for c in charts)
-    return f'<div class="stack">{"".join(rows)}{_x_axis(x)}</div>'
+    rows = []
+    for count, chart in enumerate(charts, start=1):
+        ticked = count == len(charts) or (count % _ROWS_TO_AN_AXIS == 0 and count + 1 < len(charts))
+        body = _caption(chart) + _plot(chart, x, scale_of(chart, "y", 3)) + _x_axis(x) * ticked
+        rows.append(f'<figure class="chart">{body}</figure>')
+    return f'<div class="stack">{"".join(rows)}</div>'
 
 
 def _text(text: str, most: int = 300) -> str:

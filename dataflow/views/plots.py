@@ -28,7 +28,9 @@ class _CannotPlot(Exception):
 
 def plot_charts(recorder: Recorder) -> list[Chart]:
     """The charts, each with a `name` of its kind and wire. One with no marks has the reason in its `note`."""
-    plots = [plot for plot in [*recorder.graph.plots, *_usual_plots(recorder)] if plot.of in recorder.tracks]
+    # A pipeline may ask again for a plot of one that it uses; then its own title and place count.
+    asked = {replace(plot, title=""): plot for plot in reversed(recorder.graph.plots)}
+    plots = [plot for plot in [*reversed(asked.values()), *_usual_plots(recorder)] if plot.of in recorder.tracks]
     timelines = [p for p in plots if p.kind == "timeline" and isinstance(recorder.tracks[p.of], EventsTrack)]
     charts = []
     for plot in plots[:_MOST_CHARTS]:
@@ -48,15 +50,15 @@ def _usual_plots(recorder: Recorder) -> Iterator[Plot]:
             usual += [Plot("series", end), Plot("spectrum", end)]
         elif isinstance(track, EventsTrack):
             columns = numeric_columns(track.spec)
-            if are_episodes(track.rows.events) or not columns:
+            if are_episodes(track.rows.events) or not (columns or graph.plots):
                 usual += [Plot("timeline", end)] * (not track.waveforms)
-            else:
+            elif columns:
                 usual.append(Plot("series", end))
             if not graph.plots:
                 usual += [Plot("poincare", end, _INTERVAL)] * (_INTERVAL in columns)
                 usual += [Plot("histogram", end)] * bool(columns) + [Plot("waveforms", end)] * bool(track.waveforms)
     asked = {plot.kind for plot in graph.plots}
-    yield from (plot for plot in usual if not graph.plots or plot.kind not in {*asked, "timeline", "spectrum"})
+    yield from (plot for plot in usual if not graph.plots or plot.kind not in {*asked, "spectrum"})
     spectra = {plot.of for plot in (graph.plots or usual) if plot.kind == "spectrum"}
     for end, track in recorder.tracks.items():
         enters = not end.port or not graph.nodes[end.node].block.inputs
@@ -93,7 +95,7 @@ def _signal_chart(plot: Plot, track: SignalTrack, name: str) -> Chart:
     if plot.kind == "spectrum":
         return _spectrum(track, name)
     if plot.kind == "histogram":
-        chart = statistics.histogram(Values(track.whole.samples.ravel(), name, unit), "samples")
+        chart = statistics.histogram(Values(track.whole.samples.ravel(), name, unit))
         return _thinned(chart, track.whole.width, "sample")
     raise _CannotPlot(f"this kind of plot needs events, and '{name}' is a signal")
 
@@ -120,7 +122,7 @@ def _events_chart(plot: Plot, track: EventsTrack, name: str) -> Chart:
         chart = Chart(f"{name}: {quantity(y.name, y.unit)}", Axis(scale="time"), Axis(y.label))
         chart.marks = series_marks(events, y.name)
     elif plot.kind == "histogram":
-        chart = statistics.histogram(values(plot.x or plot.y), "rows")
+        chart = statistics.histogram(values(plot.x or plot.y))
     elif plot.kind == "poincare":
         chart = statistics.poincare(values(plot.x or plot.y or _INTERVAL * (_INTERVAL in events)), track.rows.places)
     else:
@@ -187,7 +189,7 @@ def _timeline(recorder: Recorder, plots: list[Plot]) -> Chart:
         events = track.rows.events
         column = next((column for column in (plot.x, plot.y) if column in events), text_column(track.spec))
         for lane, rows in (lanes(events, column) if column and len(events) else {name: events}).items():
-            marks.append(spans(rows, len(names), colour(len(names))))
+            marks.append(spans(rows, len(names), colour(len(names) + 1)))
             names.append(lane)
         counts.append(f"{name}: {track.rows.count}" + f" (1 in {track.rows.stride} shown)" * (track.rows.stride > 1))
     titles = [plot.title for plot in plots if plot.title]

@@ -10,11 +10,11 @@ from dataflow.views.overview import Overview, Trace
 from dataflow.views.rows import Rows
 from dataflow.views.spectra import MeanSpectrum
 
-# The length is not known beforehand, so stretches are kept in detail at widening distances: whatever the length,
-# one lies well inside the recording.
-CLOSE_UPS_S = tuple((start, start + 60.0) for start in (60.0, 480.0, 1920.0, 7200.0, 18000.0))
+# The stretches that are kept in detail, and the bins of each: minutes for quick rhythms, and ten minutes for slow
+# ones. The length is not known beforehand, so they lie at widening distances, and one falls well inside it.
+CLOSE_UPS_S = {(start, start + 60.0): 8192 for start in (60.0, 600.0, 2700.0, 10800.0)}
+CLOSE_UPS_S |= {(start, start + 600.0): 4096 for start in (1500.0, 7200.0, 18000.0)}
 MOST_CHANNELS = 6  # More cannot be told apart in one chart.
-_CLOSE_UP_BINS = 8192
 _MOST_ROWS = 65536  # Ten hours at nearly two rows a second.
 _ROWS_IN_A_RUN = 16
 _MOST_WAVEFORMS = 64
@@ -29,8 +29,8 @@ class SignalTrack:
         rate_hz, count = spec.rate_hz, len(self.channels)
         self.whole = Overview(rate_hz, count, points)
         self.spectrum = MeanSpectrum(rate_hz, count)
-        stretches = [(spec.index(from_s), spec.index(to_s) + 1) for from_s, to_s in CLOSE_UPS_S]
-        self._close_ups = [Overview(rate_hz, count, min(_CLOSE_UP_BINS, b - a), a, b) for a, b in stretches]
+        stretches = [(spec.index(from_s), spec.index(to_s) + 1, bins) for (from_s, to_s), bins in CLOSE_UPS_S.items()]
+        self._close_ups = [Overview(rate_hz, count, min(bins, b - a), a, b) for a, b, bins in stretches]
 
     def add(self, packet: Array) -> None:
         if len(packet):
@@ -53,7 +53,7 @@ class EventsTrack:
         plain = [name for name, column in spec.columns.items() if column.kind != "waveform"]
         self.rows = Rows(spec, plain, _MOST_ROWS, _ROWS_IN_A_RUN)
         self.waveforms = Rows(spec, list(spec.columns), _MOST_WAVEFORMS) if plain != list(spec.columns) else None
-        self._close_ups = {stretch: Rows(spec, plain, _CLOSE_UP_BINS) for stretch in CLOSE_UPS_S}
+        self._close_ups = {stretch: Rows(spec, plain, most) for stretch, most in CLOSE_UPS_S.items()}
 
     def add(self, events: Events) -> None:
         if not len(events):

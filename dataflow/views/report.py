@@ -106,10 +106,10 @@ def render_figures(recorder: Recorder, format: str = "svg") -> dict[str, bytes]:
     return files
 
 
-def _value(summary: Summary, name: str) -> _Value:
+def _value(summary: Summary, name: str, digits: int = 4) -> _Value:
     value, unit = summary[name], summary.units[name]
     in_words = value is None or isinstance(value, str | bool)
-    text = "no value" if value is None else value_text(value)
+    text = "no value" if value is None else value_text(value, digits)
     return _Value(name, quantity(name, unit), text, unit * (value is not None), summary.notes.get(name, ""), in_words)
 
 
@@ -118,7 +118,7 @@ def _tiles(recorder: Recorder) -> list[_Value]:
     found: dict[str, list[_Value]] = {}
     for output, track in recorder.outputs.items():
         if isinstance(track, SummaryTrack):
-            found[output] = [_value(track.summary, name) for name in track.summary]
+            found[output] = [_value(track.summary, name, digits=3) for name in track.summary]
         elif isinstance(track, EventsTrack):
             found[output] = [_Value(output, output.replace("_", " "), str(track.rows.count))]
     chosen = [

@@ -11,9 +11,11 @@ from dataflow.core.streams import Events
 from dataflow.views.charts import RED, Axis, Band, Chart, Line, Mark, colour
 from dataflow.views.marks import (
     are_episodes,
+    flag_marks,
     lanes,
     middles,
     numeric_columns,
+    on_a_grid,
     series_marks,
     signal_marks,
     spans,
@@ -26,7 +28,7 @@ _POINTS = 1000  # Across a chart: about one for each pixel.
 _ALL_POINTS = 60_000  # For all charts on one axis together, which bounds a page's size.
 _MOST_MARKED = 120  # More instants than this would hide the signal.
 _ROWS_IN_A_CLOSE_UP = 8
-_SHORTEST_S, _USUAL_S = 2.0, 10.0
+_SHORTEST_S, _USUAL_S, _LONGEST_S = 2.0, 10.0, 60.0
 _ENOUGH_BINS = 400  # Across a close-up, for the shapes in it to show.
 _OUTLIER_SHARE, _OUTLIER_RATIO = 0.02, 5.0
 
@@ -119,10 +121,10 @@ def _show_events(
     facts = [f"{len(events)} row{'s' * (len(events) != 1)}" if stride == 1 else f"1 row in {stride} is shown"]
     column = "" if are_episodes(track.rows.events) else _telling_column(recorder, end, track, events)
     if column:
-        ticks: list[Mark] = [spans(events, opacity=0.55)] if "time_s" in events and len(events) <= _MOST_MARKED else []
         chart.marks = series_marks(events, column)
         facts += [axis_label(column, track.spec.columns[column].unit), _cut_outliers(chart)]
-        chart.marks[:0] = ticks
+        if len(events) <= _MOST_MARKED and "time_s" in events and not on_a_grid(track.rows.events):
+            chart.marks = [spans(events, opacity=0.55), *chart.marks, *flag_marks(events, column)]
     else:
         by_kind = lanes(events, kind) if (kind := text_column(track.spec)) and len(events) else {"": events}
         chart.y = Axis(names=tuple(by_kind))
@@ -167,7 +169,7 @@ def close_ups(recorder: Recorder) -> list[CloseUp]:
         signals = [track for end in ends if isinstance(track := recorder.tracks[end], SignalTrack)]
         marked = recorder.outputs.get(output)
         events = marked.rows.events if isinstance(marked, EventsTrack) else Events({"time_s": np.empty(0)})
-        if signals and (stretch := _stretch(events, signals, recorder.duration_s)):
+        if signals and (len(events) or not found) and (stretch := _stretch(events, signals, recorder.duration_s)):
             found.append(CloseUp(output, *stretch, stage_charts(recorder, *stretch, ends, output)))
     return found
 
@@ -185,7 +187,7 @@ def _stretch(events: Events, signals: list[SignalTrack], duration_s: float) -> t
         # A coarse view of a row says more than a fine view of none, as long as it has some shape.
         coarse_will_do = len(times) and coarsest_s < 10 * length_s / _ENOUGH_BINS
         stretches = with_rows or (stretches if coarse_will_do else kept) or stretches
-    start_s, stop_s = min(stretches, key=lambda stretch: abs(sum(stretch) - duration_s))
+    start_s, stop_s = min(stretches, key=lambda ends: (ends[1] - ends[0] > _LONGEST_S, abs(sum(ends) - duration_s)))
     inside = times[(times >= start_s) & (times <= stop_s)]
     centre_s = inside[len(inside) // 2] if len(inside) else (start_s + stop_s) / 2
     from_s = float(np.clip(centre_s - length_s / 2, start_s, stop_s - length_s))
@@ -196,7 +198,7 @@ def _close_up_length(events: Events) -> float:
     if not len(events) or (len(events) < 3 and not are_episodes(events)):
         return _USUAL_S
     length_s = _ROWS_IN_A_CLOSE_UP * float(np.median(np.diff(events.times))) if len(events) > 1 else np.inf
-    longest_s = CLOSE_UPS_S[0][1] - CLOSE_UPS_S[0][0]
+    longest_s = _LONGEST_S
     if are_episodes(events):
         longest_s = max(longest_s / 2, _ROWS_IN_A_CLOSE_UP * float(np.median(events.ends - events.times)))
     return float(np.clip(length_s, _SHORTEST_S, longest_s))

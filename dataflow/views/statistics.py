@@ -33,10 +33,10 @@ class Values(NamedTuple):
         return f"{value_text(float(value), 3)} {self.unit}".strip()
 
 
-def histogram(values: Values, counted: str) -> Chart:
+def histogram(values: Values) -> Chart:
     """Counts in bars of a round width, each centred on a multiple of it, and the median."""
     numbers = values.numbers[np.isfinite(values.numbers)]
-    chart = Chart(f"Distribution of {quantity(values.name, values.unit)}", Axis(values.label), Axis(counted))
+    chart = Chart(f"Distribution of {quantity(values.name, values.unit)}", Axis(values.label), Axis("count"))
     if not len(numbers):
         chart.note = "there are no values"
         return chart

@@ -1,9 +1,13 @@
 """Numbers, times and users' text, as pictures and pages print them."""
 
 import math
+import re
 from typing import Any
 
 from dataflow.core.graph import End, Graph
+
+# A word without vowels is an abbreviation, unless it is a unit.
+_INITIALS = re.compile(r"\b(?!(?:ms|hz|khz|bpm|db|mmhg|mv|vs)\b)[b-df-hj-np-tv-xz][b-df-hj-np-tv-xz\d]+\b")
 
 
 def printable(text: str, most: int = 0) -> str:
@@ -37,7 +41,8 @@ def duration_text(seconds: float) -> str:
 def quantity(name: str, unit: str) -> str:
     """A name in words, without the unit at its end: `mean_rate_bpm` in bpm is `mean rate`."""
     spelled = unit.lower().replace("²", "2").replace("%", "percent").replace("1/", "per_").replace("/", "_per_")
-    return name.removesuffix(f"_{spelled.lstrip('_')}").replace("_", " ")
+    words = name.removesuffix(f"_{spelled.lstrip('_')}").replace("_", " ")
+    return _INITIALS.sub(lambda found: found[0].upper(), words)
 
 
 def axis_label(name: str, unit: str) -> str:
@@ -46,5 +51,5 @@ def axis_label(name: str, unit: str) -> str:
 
 
 def wire_name(graph: Graph, end: End) -> str:
-    """A block's name, with the port only where it has several."""
-    return str(end) if end.port and len(graph.nodes[end.node].block.outputs) > 1 else end.node
+    """A block's name, with the port unless that is its first, which the bare name means."""
+    return str(end) if end.port and end.port != next(iter(graph.nodes[end.node].block.outputs)) else end.node

@@ -16,7 +16,7 @@ def parts(svg, role):
 
 
 def words(group):
-    return [text.text for text in group.findall(".//{*}text")]
+    return [text.text.strip() for text in group.findall(".//{*}text")]
 
 
 def place(group):
@@ -60,7 +60,7 @@ def test_a_long_chain_reads_like_text_and_keeps_its_labels():
     breaks = [k for k in range(1, 40) if places[k][0] < places[k - 1][0]]
     assert breaks == [7, 14, 21, 28, 35]
     assert all(places[k][1] > places[k - 1][1] + 20 for k in breaks)
-    assert svg.count(">100 Hz<") == 41 + len(breaks)
+    assert svg.count("> 100 Hz <") == 41 + len(breaks)
     assert ">from b6<" in svg and ">to b7<" in svg
     assert "from b" not in graph_svg(graph, columns=0)
 

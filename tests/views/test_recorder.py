@@ -67,12 +67,12 @@ def test_rows_are_thinned_evenly_in_runs():
 def test_a_long_run_keeps_stretches_in_full(graph):
     data = pulses(4000)
     recorder = record(graph, data)
-    times, low, high = recorder.tracks[End("x")].trace(490, 495, 1000)
-    np.testing.assert_allclose(times, data.times[49000:49501])
-    assert low[:, 0].tolist() == high[:, 0].tolist() == data.samples[49000:49501].tolist()
+    times, low, high = recorder.tracks[End("x")].trace(610, 615, 1000)
+    np.testing.assert_allclose(times, data.times[61000:61501])
+    assert low[:, 0].tolist() == high[:, 0].tolist() == data.samples[61000:61501].tolist()
     assert recorder.outputs["count"].summary["rows"] == recorder.outputs["rows"].rows.count == 5000
     dense = record(events_graph(), Events({"time_s": np.arange(200_000) / 50}), chunk=500).outputs["rows"]
-    assert len(dense.between()) <= 65536 and len(dense.between(490, 495)) == 251
+    assert len(dense.between()) <= 65536 and len(dense.between(610, 615)) == 251
 
 
 def test_memory_does_not_grow(graph):
