@@ -11,7 +11,9 @@ import typer
 from dataflow.experiments.cases import Case, Outcome
 from dataflow.experiments.dispatch import Watcher
 
-Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
+_OUT = typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")
+Out = Annotated[Path, _OUT]
+MaybeOut = Annotated[Path | None, _OUT]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", min=0, help="Processes to use; 0 for every core.")]
 Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Resume = Annotated[
@@ -33,6 +35,14 @@ class Terminal(Watcher):
         self._due = time.monotonic() + _PATIENCE_S
         self._explained: dict[str, str] = {}
         self.begin(0)
+
+    def __enter__(self) -> "Terminal":
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        self.clear()
+        if isinstance(error, KeyboardInterrupt):
+            self.notify("interrupted: what was finished is whole, and --resume does the rest")
 
     def begin(self, count: int) -> None:
         self.clear()

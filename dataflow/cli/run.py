@@ -69,7 +69,7 @@ def command(
 
     outcomes: list[Outcome] = []
     try:
-        with closing(dispatch.outcomes(work, cases)) as ended:
+        with terminal, closing(dispatch.outcomes(work, cases)) as ended:
             for case, outcome in zip(cases, ended, strict=True):
                 outcomes.append(outcome)
                 terminal.explain(case, outcome)
@@ -78,7 +78,6 @@ def command(
                     with suppress(BrokenPipeError):  # The files are still wanted when `| head` has seen enough.
                         print(f"{case.name}: {_line(outcome.data, loaded.graph.headline)}", flush=True)
     finally:
-        terminal.clear()
         if outcomes and not all(outcome.wrong_call for outcome in outcomes):
             for notice in write_table(out, cases, outcomes, protected):
                 terminal.notify(f"warning: {notice}")

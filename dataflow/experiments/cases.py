@@ -83,6 +83,12 @@ class Case:
             return str(path)
 
 
+def path_for(pattern: Path, file: Path) -> Path:
+    """The path that goes with a recording: `{stem}` stands for its stem, and `{folder}` for its folder."""
+    parts = {"stem": file.stem, "folder": str(file.parent)}
+    return Path(re.sub(r"\{(stem|folder)\}", lambda found: parts[found[1]], str(pattern)))
+
+
 @dataclass
 class Outcome:
     """What became of a case: its `data`, or else an `error`.

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from dataflow.authoring.writer import to_document
 from dataflow.core.errors import UsageError
+from dataflow.core.graph import Graph
 from dataflow.core.running import open_stream
-from dataflow.experiments.cases import Case, Outcome
+from dataflow.experiments.cases import Case, Outcome, path_for
 from dataflow.experiments.folders import LEDGER, fingerprint, finished, writing
 from dataflow.experiments.names import folder_names
 from dataflow.experiments.portable import PortableGraph
@@ -23,7 +23,7 @@ TABLE = "summary.csv"
 
 
 def cases_of(pipeline: Pipeline, files: Sequence[Path], like: Case) -> list[Case]:
-    """A case for each file, read as `like` is. In the paths of its other inputs, `{stem}` is the file's stem."""
+    """A case for each file, read as `like` is. The paths of its other inputs may be patterns for `path_for`."""
     inputs = pipeline.graph.inputs
     if files and not inputs:
         raise UsageError(f"'{pipeline.name}' makes its own signals, so it takes no FILE")
@@ -34,14 +34,9 @@ def cases_of(pipeline: Pipeline, files: Sequence[Path], like: Case) -> list[Case
         return [replace(like, name=folder_names([named], (TABLE, LEDGER))[0])]
     files = list({file.absolute(): file for file in files}.values())
     return [
-        replace(like, name=name, file=file, files={key: with_stem(path, file) for key, path in like.files.items()})
+        replace(like, name=name, file=file, files={key: path_for(path, file) for key, path in like.files.items()})
         for name, file in zip(folder_names(files, (TABLE, LEDGER)), files, strict=True)
     ]
-
-
-def with_stem(pattern: Path, file: Path) -> Path:
-    """A path with the stem of a file in the place of `{stem}`."""
-    return Path(str(pattern).replace("{stem}", file.stem))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,16 +46,18 @@ class Run(Work):
     pipeline: PortableGraph
     saving: Saving
 
-    @cached_property
-    def _settings(self) -> str:
-        return fingerprint([self.code(), to_document(self.pipeline.graph, defaults=True), asdict(self.saving)])
+    def prepared(self, case: Case) -> tuple[Graph, Case]:
+        """What is run for a case, and on what."""
+        return self.pipeline.graph, case
 
     def do(self, case: Case, tick: Tick) -> Outcome:
-        path, key = self.out / case.name, fingerprint([self._settings, case.identity()])
+        graph, case = self.prepared(case)
+        path = self.out / case.name
+        key = fingerprint([self.code(), to_document(graph, defaults=True), asdict(self.saving), case.identity()])
         if self.resume and (stamp := finished(path)) and stamp.get("key") == key and case.unchanged(stamp["inputs"]):
             return Outcome(_brief(json.loads((path / SUMMARY).read_bytes())), resumed=True)
-        with case.open(self.pipeline.graph.inputs) as opened:
-            stream = open_stream(self.pipeline.graph, opened.feeds)
+        with case.open(graph.inputs) as opened:
+            stream = open_stream(graph, opened.feeds)
             checksums = case.checksums(opened.paths)
             inputs = [{"file": case.shown(file), "sha256": checksums[case.near(file)]} for file in opened.paths]
             with result_folder(path, stream, self.saving, inputs=[*self.protected, *opened.paths]) as results:

@@ -42,11 +42,11 @@ def json_text(data: Any) -> str:
 def _read_ledger(folder: Path) -> dict[str, Any]:
     try:
         ledger = json.loads((folder / LEDGER).read_bytes())
-        version, files = ledger["format"], {name: list(sums) for name, sums in ledger["files"].items()}
+        if ledger["format"] != FORMAT:
+            raise UsageError(f"{folder} holds results of format {ledger['format']}, which needs a newer cardioflow")
+        files = {name: list(sums) for name, sums in ledger["files"].items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {"files": {}}
-    if version != FORMAT:
-        raise UsageError(f"{folder} holds results of format {version}, which needs a newer cardioflow")
     inside = {name: sums for name, sums in files.items() if not Path(name).anchor and ".." not in Path(name).parts}
     return {**ledger, "files": inside}
 
@@ -99,8 +99,8 @@ class Folder:
         (self.staging / name).parent.mkdir(parents=True, exist_ok=True)
         return self.staging / name
 
-    def write(self, name: str, text: str) -> None:
-        write_atomic(self.file(name), text)
+    def write(self, name: str, content: str | bytes) -> None:
+        write_atomic(self.file(name), content)
 
     def _is_input(self, target: Path) -> bool:
         return target.exists() and any(path.exists() and target.samefile(path) for path in self.inputs)
@@ -153,6 +153,16 @@ def writing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Folder]:
             shutil.rmtree(folder.staging, ignore_errors=True)
             if created and not any(path.iterdir()):
                 path.rmdir()
+
+
+def clear(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Remove what cardioflow wrote in a folder, and the folder if that was all."""
+    if (path / LEDGER).is_file():
+        with writing(path, inputs):
+            pass
+        (path / LEDGER).unlink()
+        with suppress(OSError):
+            path.rmdir()
 
 
 def make_folder(path: Path) -> None:

@@ -20,7 +20,7 @@ class PortableGraph:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._frame = replace(graph, nodes={})
-        self._nodes = {
+        self._nodes: dict[str, tuple[str, Any, Any]] = {
             name: (type(node.block).__name__, node.block.given_params, vars(node) | {"block": None})
             for name, node in graph.nodes.items()
         }

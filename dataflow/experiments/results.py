@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dataflow
 from dataflow.authoring.items import FORMAT
@@ -19,6 +19,9 @@ from dataflow.core.streams import Summary
 from dataflow.experiments.folders import Folder, json_text, writing
 from dataflow.experiments.names import distinct, safe_name
 from dataflow.io.writers import FORMATS, Writer, open_writer, writer_type
+
+if TYPE_CHECKING:
+    from dataflow.views.recorder import Recorder
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
@@ -89,6 +92,11 @@ class ResultFolder:
         self._stream, self._saving, self._files = stream, saving, files
         for file in (SUMMARY, *[REPORT] * saving.report):
             folder.check(file)
+        self._recorder: Recorder | None = None
+        if saving.report or saving.figures:
+            from dataflow.views import recorder
+
+            self._recorder = recorder.Recorder(stream)
         self._outputs = {name: self._output(name, spec) for name, spec in stream.outputs.items()}
         self._probes: dict[str, _Wire] = {}
         probes = list(dict.fromkeys(saving.probes))
@@ -130,8 +138,20 @@ class ResultFolder:
         timed = any(isinstance(s, EventsSpec) and "interval_s" in s.columns for s in self._stream.outputs.values())
         return format != "kubios" or ("interval_s" if timed else "time_s") in spec.columns
 
+    def _draw(self, recorder: "Recorder") -> None:
+        from dataflow.views.report import render_figures, render_report
+
+        if self._saving.report:
+            facts = {f"SHA-256 of {one['file']}": one["sha256"] for one in self.facts.get("inputs", ())}
+            self.folder.write(REPORT, render_report(recorder, name=self.name, warnings=self.warnings, facts=facts))
+        for format in self._saving.figures:
+            for name, picture in render_figures(recorder, format).items():
+                self.folder.write(f"figures/{name}", picture)
+
     def _finish(self) -> None:
         stream = self._stream
+        if self._recorder:
+            self._draw(self._recorder)
         self.summary = {
             "format": FORMAT,
             "version": version(),
@@ -192,7 +212,7 @@ def result_folder(
 
 def values_of(summary: Mapping[str, Any]) -> dict[str, Any]:
     """From `summary.json`, every value as `output.name`, and the count of each output's events as `output.rows`."""
-    found = {}
+    found: dict[str, Any] = {}
     for output, facts in summary.get("outputs", {}).items():
         values = {"rows": facts["rows"]} if facts["kind"] == "events" else facts.get("values", {})
         found |= {f"{output}.{name}": value for name, value in values.items()}

@@ -1,0 +1,86 @@
+"""`cardioflow sweep`."""
+
+import json
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from dataflow.cli import cohorts, options
+from dataflow.cli.tables import print_table
+from dataflow.core.errors import UsageError
+from dataflow.experiments.cases import Case, Outcome
+from dataflow.experiments.dispatch import Dispatch
+from dataflow.experiments.sweeps.comparison import Comparison, failures_of, figure, interval, rows_of
+from dataflow.experiments.sweeps.experiment import find_experiment, read_experiment, shipped_experiments
+from dataflow.experiments.sweeps.layout import PAGE, TABLES
+from dataflow.experiments.sweeps.sweep import Sweep
+from dataflow.experiments.sweeps.validation import validate
+
+_MOST_ROWS = 30
+
+
+def command(
+    context: typer.Context,
+    name: Annotated[
+        str | None, typer.Argument(metavar="EXPERIMENT", help="A YAML file, or an example. Without one, list those.")
+    ] = None,
+    out: cohorts.MaybeOut = None,
+    check: Annotated[bool, typer.Option("--check", help="Validate every variant, and run nothing.")] = False,
+    plugins: options.Plugin = None,
+    no_report: cohorts.NoReport = False,
+    as_json: options.Json = False,
+    jobs: cohorts.Jobs = 1,
+    cluster: cohorts.Cluster = None,
+    resume: cohorts.Resume = False,
+) -> None:
+    """Score variants of a pipeline on many recordings, rank them, and write the best as a pipeline file."""
+    options.load_plugins(plugins)
+    if name is None and out is None and not check:
+        print_table([("example", "file"), *((example, str(file)) for example, file in shipped_experiments().items())])
+        return
+    if name is None:
+        raise UsageError("name an experiment: cardioflow sweep EXPERIMENT.yaml --out DIR")
+    experiment = read_experiment(find_experiment(name))
+    if check:
+        validate(experiment)
+        print(f"{name} is valid: {len(experiment.variants)} variant(s) on {len(experiment.subjects)} recording(s).")
+        return
+    if out is None:
+        raise UsageError("give --out DIR for the results, or --check to validate only")
+    terminal, resumed = cohorts.Terminal(context.obj["debug"]), list[bool]()
+
+    def explain(case: Case, outcome: Outcome) -> None:
+        """A variant's warnings are in the table only: there may be thousands."""
+        resumed.append(outcome.resumed)
+        errors = [f"{who}: {error}" for who, error in failures_of(experiment, rows_of(experiment, outcome))]
+        terminal.explain(case, replace(outcome, error="\n  ".join(errors)))
+
+    with terminal:
+        comparison = Sweep(experiment, out, Dispatch(jobs, cluster, terminal), explain, resume, not no_report).run()
+    if as_json:
+        print(json.dumps(comparison.summary(), indent=2))
+    else:
+        _print(comparison)
+    for remark in comparison.remarks:
+        terminal.notify(f"warning: {remark}")
+    skipped = f"{sum(resumed)} recording(s) skipped as already done; " if any(resumed) else ""
+    terminal.notify(f"{skipped}see {out / (TABLES[0] if no_report else PAGE)}")
+    raise typer.Exit(int(any(comparison.failures())))
+
+
+def _print(comparison: Comparison) -> None:
+    experiment, standings = comparison.experiment, comparison.ranking.standings
+    rows = [("", "variant", "mean", "95% interval", "to baseline", "95% interval")]
+    for rank, standing in enumerate(standings[:_MOST_ROWS], start=1):
+        gain = figure(standing.to_baseline.mean, True), interval(standing.to_baseline, True)
+        gain = ("baseline", "") if standing.variant == experiment.baseline else gain
+        name = experiment.variants[standing.variant].name
+        rows.append((str(rank), name, figure(standing.score.mean), interval(standing.score), *gain))
+    print(comparison.caption)
+    print_table(rows)
+    if len(standings) > _MOST_ROWS:
+        print(f"and {len(standings) - _MOST_ROWS} more")
+    if comparison.validation:
+        folds, unseen = comparison.validation
+        print(f"\nOn groups left out ({len(folds)}, in turn): {figure(unseen.mean)} ({interval(unseen)})")

@@ -1,0 +1,1 @@
+"""Variants of a pipeline, scored over many recordings and ranked."""

@@ -1,0 +1,194 @@
+"""What a sweep found, and its tables."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dataflow.authoring.items import FORMAT, Item, fail
+from dataflow.authoring.writer import to_yaml
+from dataflow.core.errors import DataflowError, unknown
+from dataflow.experiments.cases import Outcome
+from dataflow.experiments.cohort import table_text
+from dataflow.experiments.folders import json_text
+from dataflow.experiments.results import version
+from dataflow.experiments.sweeps.experiment import Experiment
+from dataflow.experiments.sweeps.layout import TABLES
+from dataflow.experiments.sweeps.ranking import Estimate, Ranking
+from dataflow.experiments.sweeps.variants import Variant, naming, spelled
+
+
+def full_metric(metric: Item, names: Iterable[str]) -> str:
+    """The metric as `output.value`. Without its output, it is the first value of that name: a score, if one is."""
+    known = list(dict.fromkeys(names))
+    found = [name for name in known if metric.value in (name, name.partition(".")[2])]
+    if not found:
+        choices = known if "." in str(metric.value) else [name.partition(".")[2] for name in known]
+        fail(unknown("metric", str(metric.value), choices), metric.where)
+    return found[0]
+
+
+def rows_of(experiment: Experiment, outcome: Outcome) -> list[dict[str, Any]]:
+    """For each variant, its `values` and `warnings` on one recording, or its `error`."""
+    if outcome.error:
+        return [{"error": outcome.error} for _ in experiment.variants]
+    return [outcome.data["variants"][variant.name] for variant in experiment.variants]
+
+
+def failures_of(experiment: Experiment, rows: Sequence[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """Each error on one recording, after the variants that had it."""
+    for error in dict.fromkeys(row["error"] for row in rows if "error" in row):
+        names = [one.name for one, row in zip(experiment.variants, rows, strict=True) if row.get("error") == error]
+        yield naming(names, len(rows)), error
+
+
+class Comparison:
+    """The outcomes of all recordings, ranked. `rows[recording][variant]` is as `rows_of` gives it."""
+
+    def __init__(self, experiment: Experiment, outcomes: Sequence[Outcome]) -> None:
+        self.experiment = experiment
+        self.rows = [rows_of(experiment, outcome) for outcome in outcomes]
+        self.names = list({name: None for rows in self.rows for row in rows for name in row.get("values", ())})
+        if all("error" in row for rows in self.rows for row in rows):
+            raise DataflowError("no variant ran on any recording, so there is nothing to rank")
+        self.metric = full_metric(experiment.metric, self.names)
+        if np.isnan(values := self.values(self.metric)).all():
+            raise DataflowError(f"no variant gave a number for {self.metric}, so there is nothing to rank")
+        groups = [subject.group for subject in experiment.subjects]
+        self.ranking = Ranking(values, groups, experiment.goal, experiment.baseline)
+        self.validation = self.ranking.cross_validation()
+
+    def values(self, name: str) -> np.typing.NDArray[np.float64]:
+        """One value for each variant and recording; NaN where there is no number."""
+        found = [[row.get("values", {}).get(name) for row in rows] for rows in self.rows]
+        return np.array([[math.nan if isinstance(v, str | None) else v for v in row] for row in found], float).T
+
+    @property
+    def winner(self) -> Variant:
+        return self.experiment.variants[self.ranking.standings[0].variant]
+
+    @property
+    def baseline(self) -> Variant:
+        return self.experiment.variants[self.experiment.baseline]
+
+    @property
+    def measure(self) -> str:
+        """What is averaged."""
+        return f"|{self.metric}|" if self.experiment.goal.best == "nearest_zero" else self.metric
+
+    @property
+    def caption(self) -> str:
+        """What the ranking is of."""
+        subjects = [self.experiment.subjects[place] for place in self.ranking.used]
+        simulated = sum(subject.file is None for subject in subjects)
+        kind = "simulated " if simulated == len(subjects) else ""
+        some = f" ({simulated} simulated)" if 0 < simulated < len(subjects) else ""
+        best = "highest" if self.experiment.goal.best == "highest" else "lowest"
+        return f"{self.measure} on {len(subjects)} {kind}recording{'s' * (len(subjects) > 1)}{some}, {best} first"
+
+    def failures(self) -> Iterator[tuple[str, str, str]]:
+        """Each error, after the recording and the variants that had it."""
+        for subject, rows in zip(self.experiment.subjects, self.rows, strict=True):
+            yield from ((subject.name, *failure) for failure in failures_of(self.experiment, rows))
+
+    @property
+    def remarks(self) -> list[str]:
+        """How missing values were treated, if there are any."""
+        ranking, remarks = self.ranking, []
+        if unused := len(self.rows) - len(ranking.used):
+            remarks.append(f"{unused} recording(s) on which no variant gave {self.metric} are left out")
+        if missing := sum(standing.missing for standing in ranking.standings):
+            remarks.append(
+                f"in {missing} trial(s) a variant gave no {self.metric}; each counts as {ranking.filler:.4g}"
+            )
+        return remarks
+
+    def files(self) -> dict[str, str]:
+        """The text of each table, and of the winner's pipeline, by the name of its file."""
+        summary = self.summary()
+        about = f"The variant '{self.winner.name}', the best by {self.measure} in '{self.experiment.title}'."
+        graph = replace(self.winner.graph, about=f"{about}\n\n{self.winner.graph.about}".strip())
+        texts = (
+            table_text(self._tidy(), last=("warnings", "error")),
+            table_text(summary["ranking"]),
+            table_text(summary["cross_validation"]["folds"]) if self.validation else "",
+            to_yaml(graph),
+            json_text(summary),
+        )
+        return {name: text for name, text in zip(TABLES, texts, strict=True) if text}
+
+    def summary(self) -> dict[str, Any]:
+        """The content of `sweep.json`."""
+        experiment, variants = self.experiment, self.experiment.variants
+        ranking = [
+            {"rank": rank, **self._named(variants[standing.variant])}
+            | _columns("mean", standing.score)
+            | _columns("to_baseline", standing.to_baseline)
+            | _columns("to_best", standing.to_best)
+            | {"better": standing.better, "worse": standing.worse, "missing": standing.missing}
+            for rank, standing in enumerate(self.ranking.standings, start=1)
+        ]
+        validation = None
+        if self.validation:
+            folds = [fold._asdict() | {"variant": variants[fold.variant].name} for fold in self.validation[0]]
+            validation = _columns("mean", self.validation[1]) | {"folds": folds}
+        return {
+            "format": FORMAT,
+            "version": version(),
+            "title": experiment.title,
+            "metric": self.metric,
+            "best": experiment.goal.best,
+            "recordings": len(self.ranking.used),
+            "winner": self.winner.name,
+            "baseline": self.baseline.name,
+            "warnings": self.remarks,
+            "ranking": ranking,
+            "cross_validation": validation,
+        }
+
+    def _named(self, variant: Variant) -> dict[str, Any]:
+        """A variant's names, and its value in each grid. `set:` tells those columns from values of the same name."""
+        point = {
+            key: spelled(value) if isinstance(value, list | dict) else value for key, value in variant.point.items()
+        }
+        return {"variant": variant.name, "family": variant.family} | {f"set:{key}": point.get(key) for key in self.grid}
+
+    @cached_property
+    def grid(self) -> list[str]:
+        """The parameters that any grid varies."""
+        return list({key: None for variant in self.experiment.variants for key in variant.point})
+
+    def _tidy(self) -> list[dict[str, Any]]:
+        table = []
+        for place, variant in enumerate(self.experiment.variants):
+            for subject, rows in zip(self.experiment.subjects, self.rows, strict=True):
+                row = rows[place]
+                table.append(
+                    self._named(variant)
+                    | {"recording": subject.name, "file": subject.file, "group": subject.group}
+                    | {"status": "failed" if "error" in row else "ok", **row.get("values", {})}
+                    | {
+                        "warnings": " | ".join(row.get("warnings", ())),
+                        "error": row.get("error", "").replace("\n", " | "),
+                    }
+                )
+        return table
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, float | None]:
+    return {name: estimate.mean, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def figure(value: float | None, signed: bool = False) -> str:
+    """A number for reading."""
+    if value is None or math.isnan(value):
+        return "-"
+    decimals = 3 if abs(value) < 10 else 1
+    return f"{value:{'+' if signed else ''}{'.1e' if 0 < abs(value) < 5e-4 else f'.{decimals}f'}}"
+
+
+def interval(estimate: Estimate, signed: bool = False) -> str:
+    return "" if estimate.low is None else f"{figure(estimate.low, signed)} to {figure(estimate.high, signed)}"

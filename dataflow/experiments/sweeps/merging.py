@@ -1,0 +1,74 @@
+"""Several graphs as one, in which a block that they have in common runs once."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+from dataflow.core.graph import End, Graph, Wire
+
+
+@dataclass
+class Merged:
+    """The joint graph; and for each of the graphs in it, what its blocks and its summary outputs are called there."""
+
+    graph: Graph
+    blocks: list[dict[str, str]] = field(default_factory=list)
+    outputs: list[dict[str, str]] = field(default_factory=list)
+
+
+def merge(graphs: Sequence[Graph]) -> Merged:
+    """Merge graphs that have the same inputs. Two blocks are one if their types, parameters and sources are.
+
+    An optional branch is left out as a whole, so its blocks are shared only where all of the branch is the same.
+    """
+    merged = Merged(Graph(inputs=dict(graphs[0].inputs)))
+    joint, known = merged.graph, dict[Hashable, int]()
+    names: dict[int, str] = {}
+    for place, graph in enumerate(graphs):
+        feeding = defaultdict[str, list[Wire]](list)
+        for wire in graph.wires:
+            feeding[wire.target.node].append(wire)
+        identities = _identities(graph, feeding, {}, known)
+        if branches := _branches(graph, identities):
+            identities = _identities(graph, feeding, branches, known)
+        own: dict[str, str] = {}
+        for name, identity in identities.items():
+            own[name] = names.setdefault(identity, _own(name, place))
+            if own[name] not in joint.nodes:
+                node = graph.nodes[name]
+                joint.nodes[own[name]] = replace(node, branch=node.branch and _own(node.branch, place))
+                joint.wires += [Wire(_moved(w.source, own), _moved(w.target, own), w.where) for w in feeding[name]]
+        summaries = {name: _moved(end, own) for name, end in graph.outputs.items() if graph.kind(end) == "summary"}
+        joint.outputs |= {str(end): end for end in summaries.values()}
+        merged.blocks.append(own)
+        merged.outputs.append({name: str(end) for name, end in summaries.items()})
+    return merged
+
+
+def _own(name: str, place: int) -> str:
+    """The first graph keeps its names, so that errors in a lone one read as usual. No user's name holds a dot."""
+    return f"{name}.{place}" if place else name
+
+
+def _moved(end: End, names: dict[str, str]) -> End:
+    return End(names[end.node], end.port) if end.port else end
+
+
+def _branches(graph: Graph, identities: dict[str, int]) -> dict[str, frozenset[int]]:
+    members = defaultdict[str, set[int]](set)
+    for name, node in graph.nodes.items():
+        members[node.branch].add(identities[name])
+    return {branch: frozenset(found) for branch, found in members.items() if branch}
+
+
+def _identities(
+    graph: Graph, feeding: dict[str, list[Wire]], branches: dict[str, frozenset[int]], known: dict[Hashable, int]
+) -> dict[str, int]:
+    """For each block, in running order, a number that only blocks with the same output have."""
+    found: dict[str, int] = {}
+    for name in graph.order():
+        node = graph.nodes[name]
+        sources = {(w.target.port, found.get(w.source.node, w.source.node), w.source.port) for w in feeding[name]}
+        key = id(type(node.block)), repr(node.block.params), frozenset(sources), node.branch, branches.get(node.branch)
+        found[name] = known.setdefault(key, len(known))
+    return found

@@ -1,0 +1,93 @@
+"""A sweep from its validation to its files."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dataflow.experiments.cases import Case, Outcome
+from dataflow.experiments.dispatch import Dispatch
+from dataflow.experiments.folders import clear, make_folder, prepare_out, writing
+from dataflow.experiments.portable import PortableGraph
+from dataflow.experiments.results import Saving
+from dataflow.experiments.sweeps.comparison import Comparison, full_metric, rows_of
+from dataflow.experiments.sweeps.experiment import Experiment
+from dataflow.experiments.sweeps.layout import PAGE, RECORDINGS, TABLES, WORST
+from dataflow.experiments.sweeps.scoring import CloseUp, Scoring
+from dataflow.experiments.sweeps.validation import validate
+from dataflow.experiments.work import inside
+
+# A report takes longer than scoring all variants on a short recording, so only the worst few get one.
+_REPORTS = 3
+
+
+@dataclass
+class Sweep:
+    """An experiment on its way into the folder `out`. `explain` is told of each recording that ends."""
+
+    experiment: Experiment
+    out: Path
+    dispatch: Dispatch
+    explain: Callable[[Case, Outcome], object]
+    resume: bool = False
+    report: bool = True
+
+    def run(self) -> Comparison:
+        experiment = self.experiment
+        validate(experiment)
+        files = [path for subject in experiment.subjects for path in subject.paths]
+        files += [path for one in experiment.subjects if one.reference and (path := one.reference.file)]
+        protected = inside(self.out, [*experiment.files, *files])
+        prepare_out(self.out, [*TABLES, *[PAGE] * self.report], protected)
+        scorer = PortableGraph(experiment.scorer) if experiment.scorer else None
+        common = {"protected": protected, "resume": self.resume, "scorer": scorer, "output": experiment.output}
+        comparison = Comparison(experiment, self._score(common))
+        texts, reported = comparison.files(), self._report_worst(comparison, common)
+        if self.report:
+            from dataflow.experiments.sweeps.page import comparison_page
+
+            texts[PAGE] = comparison_page(comparison, reported)
+        with writing(self.out, protected) as folder:
+            for name, text in texts.items():
+                folder.write(name, text)
+        for notice in folder.notices:
+            self.dispatch.watcher.notify(f"warning: {notice}")
+        return comparison
+
+    def _score(self, common: dict[str, Any]) -> list[Outcome]:
+        experiment, outcomes = self.experiment, []
+        make_folder(folder := (self.out / RECORDINGS).absolute())
+        variants = {variant.name: PortableGraph(variant.graph) for variant in experiment.variants}
+        unchecked = True
+        with closing(
+            self.dispatch.outcomes(Scoring(out=folder, variants=variants, **common), experiment.subjects)
+        ) as ended:
+            for subject, outcome in zip(experiment.subjects, ended, strict=True):
+                outcomes.append(outcome)
+                self.explain(subject, outcome)
+                # Only a run shows which values a summary has. A mistyped metric is not to cost more than that one.
+                rows = rows_of(experiment, outcome)
+                if unchecked and all("values" in row and not row["warnings"] for row in rows):
+                    full_metric(experiment.metric, (name for row in rows for name in row["values"]))
+                    unchecked = False
+        return outcomes
+
+    def _report_worst(self, comparison: Comparison, common: dict[str, Any]) -> Sequence[str]:
+        """Write the winner's result folder for its worst recordings, and return their names."""
+        ranking, folder = comparison.ranking, (self.out / WORST).absolute()
+        winner = ranking.standings[0].variant
+        places = [ranking.used[column] for column in ranking.worst(winner)] if self.report else []
+        cases = [self.experiment.subjects[k] for k in places if "error" not in comparison.rows[k][winner]][:_REPORTS]
+        for earlier in folder.glob("*/"):
+            if earlier.name not in {case.name for case in cases}:
+                clear(earlier, common["protected"])
+        if not cases:
+            return []
+        make_folder(folder)
+        work = CloseUp(out=folder, pipeline=PortableGraph(comparison.winner.graph), saving=Saving(), **common)
+        outcomes = list(zip(cases, list(self.dispatch.outcomes(work, cases)), strict=True))
+        for case, outcome in outcomes:
+            for notice in (*outcome.notices, *[f"it has no report: {outcome.error}"] * bool(outcome.error)):
+                self.dispatch.watcher.notify(f"warning: {case.name}: {notice}")
+        return [case.name for case, outcome in outcomes if not outcome.error]

@@ -1,0 +1,75 @@
+"""The mistakes in an experiment that show only when its variants meet its recordings; found before any runs."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from dataflow.core.binding import bind
+from dataflow.core.errors import InputError, Location, PipelineError, Problem, UsageError, unknown
+from dataflow.experiments.sweeps.experiment import Experiment
+from dataflow.experiments.sweeps.scoring import batches
+from dataflow.experiments.sweeps.subjects import Subject
+from dataflow.experiments.sweeps.trials import Trial, trial_of
+from dataflow.experiments.sweeps.variants import naming
+
+# A variant that binds to none of so many recordings of one entry is taken to be wrong, not they.
+_MOST_TRIED = 20
+
+
+def validate(experiment: Experiment) -> None:
+    """Bind every variant to the rates and units of each entry of `recordings`, or raise `PipelineError`."""
+    entries = defaultdict[Location | None, list[Subject]](list)
+    for subject in experiment.subjects:
+        entries[subject.entry].append(subject)
+    culprits = defaultdict[Problem, dict[str, None]](dict)
+    for subjects in entries.values():
+        for name, problems in _faults(experiment, subjects).items():
+            for problem in problems:
+                culprits[problem][name] = None
+    count = len(experiment.variants)
+    problems = [replace(one, message=f"{naming(list(names), count)}: {one.message}") for one, names in culprits.items()]
+    inputs = dict.fromkeys(name for variant in experiment.variants for name in variant.graph.inputs)
+    for where, (subject, *_) in entries.items():
+        strange = [name for name in (*subject.files, *subject.channels) if name is not None and name not in inputs]
+        problems += [Problem(unknown("input", name, inputs), where) for name in strange]
+    if problems:
+        raise PipelineError(problems)
+
+
+def _faults(experiment: Experiment, subjects: Sequence[Subject]) -> dict[str, list[Problem]]:
+    """By variant, why it fits none of these recordings. A file that cannot be read is the run's to report."""
+    pending = {variant.name: variant.graph for variant in experiment.variants}
+    faults: dict[str, list[Problem]] = {}
+    for subject in subjects[:: -(-len(subjects) // _MOST_TRIED)] if subjects[0].file else subjects[:1]:
+        trials = {}
+        for name, graph in pending.items():
+            try:
+                trials[name] = trial_of(graph, subject, experiment.scorer, experiment.output)
+            except UsageError as error:
+                faults.setdefault(name, [Problem(str(error), subject.entry)])
+        for batch in batches(trials):
+            for name, problems in _bound(batch, subject.entry):
+                if problems:
+                    faults.setdefault(name, problems)
+                else:
+                    del pending[name]
+    return {name: problems for name, problems in faults.items() if name in pending}
+
+
+def _bound(trials: dict[str, Trial], where: Location | None) -> Iterable[tuple[str, list[Problem]]]:
+    first = next(iter(trials.values()))
+    try:
+        with first.case.open(first.graph.inputs) as opened:
+            specs = {name: feed.spec for name, feed in opened.feeds.items()}
+    except UsageError as error:
+        return [(name, [Problem(first.case.shown(error), where)]) for name in trials]
+    except (InputError, OSError):
+        return []
+    found: dict[str, list[Problem]] = {}
+    for name, trial in trials.items():
+        try:
+            bind(trial.graph, specs)
+            found[name] = []
+        except UsageError as error:
+            found[name] = error.problems if isinstance(error, PipelineError) else [Problem(str(error), where)]
+    return found.items()
