@@ -1,0 +1,1 @@
+"""The studio: a local web page to write, run and watch pipelines."""
