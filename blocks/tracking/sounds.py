@@ -1,0 +1,94 @@
+"""Tracking a beat that is two sounds, and telling the first from the second."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched, share_near
+from blocks.tracking.frames import FRAME_HZ, Frames, Places, around_each
+from dataflow.core.streams import Array
+
+MARGIN = 12  # Frames of quiet on either side of a sound's middle that belong to its template.
+_REACH = 60  # Of the mean cycle, to either side of the sound that is tracked.
+_LONGEST_SYSTOLE = 50
+_SHORTEST_DIASTOLE = 10
+_MEMORY = 0.8  # The share of the evidence for S1 that the next window inherits,
+_INERTIA = 2.0  # and what is added to it: changing over breaks the rhythm, so it takes more than a doubt.
+
+# What each sign adds to the log odds that the tracked sound is S1.
+_STEADIER = 4.0  # Systole varies less than diastole, so the other sound is sharper on that side of the mean cycle.
+_EXPECTED = 0.6  # Systole has about the length that goes with the rate.
+_SHORTER = 1.5  # It is the shorter of the two.
+_HIGHER = 1.2  # S2 is higher in pitch,
+_BRIEFER = 1.5  # and briefer.
+_MURMUR = 4.0  # Murmurs, and the vibration of ejection, fill systole more often than diastole.
+
+
+@dataclass(frozen=True)
+class _Partner:
+    """The other sound, were it on one side of the tracked one: how far, how clear, how likely a systole."""
+
+    distance: int
+    height: float
+    plausibility: float
+
+
+def track_sounds(frames: Frames, earlier: Array, belief: float) -> tuple[Track, float]:
+    """The first heart sounds, and the log odds that they are. `belief` is that of the `earlier` beats."""
+    loudness = frames.loudness
+    track = first_guess(frames, loudness, apart=8, loudness_merit=10.0)
+    # Both sounds look alike, so until the systole is known no interval may be much shorter than the rest.
+    half = int(min(45, track.period / 2))
+    track = rematched(frames, track, half, half, shortest=0.7 * track.period)
+    if len(track) < FEWEST_BEATS:
+        return track, belief
+    track = track.moved(int(np.argmax(around_each(loudness, track.beats, 8, 9).mean(axis=0))) - 8)
+    cycle = around_each(loudness, track.beats, _REACH, _REACH + 1).mean(axis=0)
+    cycle /= max(cycle[_REACH], 0.1)
+    after, before = _partner(cycle[_REACH:], track.period), _partner(cycle[_REACH::-1], track.period)
+    odds = _timing_odds(cycle, after, before) + _timbre_odds(frames, track.beats, after, before)
+    odds += belief * (share_near(earlier, track.beats, 7) - share_near(earlier, track.beats - before.distance, 7))
+    if odds >= 0:
+        track = replace(track, systole=after.distance)
+    else:
+        track = replace(track.moved(-before.distance), systole=before.distance)
+    for _ in range(2):
+        shortest = min(track.systole + _SHORTEST_DIASTOLE, 0.85 * track.period)
+        track = rematched(frames, track, MARGIN, track.systole + MARGIN, shortest)
+    return track, _MEMORY * abs(odds) + _INERTIA
+
+
+def _partner(side: Array, period: float) -> _Partner:
+    """The likeliest other sound in one half of the mean cycle, which begins at the tracked sound."""
+    longest = int(min(_LONGEST_SYSTOLE, period - MARGIN, max(0.62 * period, 20)))
+    distances = np.arange(int(min(longest - 1, np.clip(0.3 * period, 13, 22))), longest + 1)
+    # Systole grows about with the root of the period, and no further at slow rates.
+    expected = FRAME_HZ * min(0.36 * (period / FRAME_HZ) ** 0.55, 0.38)
+    plausibility = np.maximum(-0.5 * (np.log(distances / expected) / 0.2) ** 2, -4.0)
+    heights = side[distances]
+    is_peak = (heights >= side[distances - 1]) & (heights >= side[distances + 1])
+    best = np.argmax(heights + 0.15 * is_peak + 0.1 * plausibility)
+    return _Partner(int(distances[best]), float(heights[best]), float(plausibility[best]))
+
+
+def _timing_odds(cycle: Array, after: _Partner, before: _Partner) -> float:
+    return float(
+        _STEADIER * (after.height - before.height)
+        + _EXPECTED * (after.plausibility - before.plausibility)
+        + _SHORTER * np.tanh((before.distance - after.distance) / 6)
+        + _MURMUR * (cycle[_REACH + after.distance // 2] - cycle[_REACH - before.distance // 2])
+    )
+
+
+def _timbre_odds(frames: Frames, beats: Places, after: _Partner, before: _Partner) -> float:
+    pitch, width = _timbre(frames, beats)
+    other_pitch, other_width = _timbre(frames, np.append(beats + after.distance, beats - before.distance))
+    return _HIGHER * (other_pitch - pitch) + _BRIEFER * (width - other_width)
+
+
+def _timbre(frames: Frames, places: Places) -> tuple[float, float]:
+    """Of the typical sound near these frames: the log ratio of its top band to its lowest, and its flanks' height."""
+    summits = places - 3 + around_each(frames.loudness, places, 3, 4).argmax(axis=1)
+    sound = np.median(around_each(frames.amplitudes, summits, 6, 7), axis=0) + 1e-9
+    outline = sound.sum(axis=1)
+    return float(np.log(sound[6, -1] / sound[6, 0])), float(outline[[0, 1, -2, -1]].mean() / outline[6])

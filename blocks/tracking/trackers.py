@@ -1,0 +1,198 @@
+"""The blocks that follow a heartbeat, and the one that only says whether there is one."""
+
+import numpy as np
+
+from blocks.tracking.cycles import FEWEST_BEATS, Track, middle
+from blocks.tracking.frames import FRAME_HZ, Flags, Frames, normalised, on_grid
+from blocks.tracking.presence import heartbeat_odds, supported, without_heartbeat
+from blocks.tracking.sounds import track_sounds
+from blocks.tracking.waves import track_waves
+from dataflow.core import (
+    CHANNELS,
+    EVENTS,
+    TEXT,
+    Array,
+    Events,
+    EventsSpec,
+    Signal,
+    SignalSpec,
+    Span,
+    Window,
+    Windowed,
+    param,
+    true_runs,
+)
+
+MARKS = EventsSpec.of(start_s="s", end_s="s", kind=TEXT)
+_BENEFIT = 3.0  # Log odds. A heartbeat that has been found is given up less readily than a new one is believed.
+_SAME_BEAT = 7  # Frames within which two windows' beats are one.
+_OVERLAP = 20  # A window may give out a beat that the one before saw just beyond its own end.
+_STEADINESS = 0.9  # The share of a shift of the template that is undone, so that it does not show in an interval.
+_LEVEL_CHANGE = 2.0  # A level that changes by this factor means another situation.
+_TRUST_S = 60.0
+
+
+class _Listener(Windowed):
+    """Looks for the repeating cycle in each window, and judges it."""
+
+    abstract = True
+    inputs = {"envelopes": CHANNELS, "waves": CHANNELS.or_none()}
+
+    hop_s: float = param("time between decisions", 2.5, ge=0.5, le=30)
+    ahead_s: float = param("how far beyond that it looks; the two add up to its latency", 5.0, ge=2, le=30)
+    memory_s: float = param("how far back it looks", 12.0, ge=3, le=60)
+    min_odds: float = param("the log odds at which a heartbeat counts as found; lower is more credulous", 0.0)
+
+    def window(self) -> Window:
+        return Window(self.hop_s, self.memory_s, self.ahead_s)
+
+    def start(self) -> None:
+        self.found = False
+
+    def _track(self, frames: Frames, first: int) -> Track:
+        raise NotImplementedError
+
+    def _grid(self, span: Span, envelopes: Signal, waves: Signal | None) -> tuple[int, Array, Array | None]:
+        first = _frame(span.start_s)
+        count = max(_frame(span.end_s) - first, 1)
+        return first, on_grid(envelopes, first, count), None if waves is None else on_grid(waves, first, count)
+
+    def _listen(self, span: Span, first: int, envelopes: Array, waves: Array | None) -> tuple[int, Track, Events]:
+        """The frame from which the track counts, the track of the beats that can be believed, and the marks."""
+        decided = _frame(span.from_s) - first
+        if not self.found and _level_changed(envelopes[:decided], envelopes[decided:]):
+            # Someone has lain down, or the sensor has been put on: what came before would only blur the picture.
+            first, envelopes, waves = first + decided, envelopes[decided:], None if waves is None else waves[decided:]
+        frames = normalised(envelopes, waves)
+        track = self._track(frames, first)
+        odds = heartbeat_odds(frames, track) if len(track) >= FEWEST_BEATS else -np.inf
+        self.found = bool(odds + _BENEFIT * self.found >= self.min_odds)
+        track = track.only(supported(frames, track) if self.found else np.zeros(len(track), np.bool_))
+        return first, track, _marks(span, first, frames.present, without_heartbeat(track, len(frames)))
+
+
+class _Tracker(_Listener):
+    abstract = True
+    outputs = {"beats": EVENTS, "absent": EVENTS}
+
+    def bind(self, envelopes: SignalSpec, waves: SignalSpec | None) -> tuple[EventsSpec, EventsSpec]:
+        return EventsSpec.of(time_s="s", interval_s="s", quality=""), MARKS
+
+    @property
+    def latency_s(self) -> float:
+        return super().latency_s + _OVERLAP / FRAME_HZ
+
+    def start(self) -> None:
+        super().start()
+        self.given: Array = np.empty(0)  # The recent beats, in frames of the recording.
+
+    def apply(self, span: Span, envelopes: Signal, waves: Signal | None) -> tuple[Events, Events]:
+        self.given = self.given[self.given >= span.start_s * FRAME_HZ]
+        first, track, marks = self._listen(span, *self._grid(span, envelopes, waves))
+        places = self._in_step(first + track.exact_beats)
+        last = self.given[-1] if len(self.given) else -np.inf
+        again = np.abs(places - last) <= _SAME_BEAT
+        # Where this window's path has left the last one's, a beat too close to the last would count it twice.
+        earliest = max(span.from_s * FRAME_HZ - _OVERLAP, 0, last + (_SAME_BEAT if again.any() else 0.6 * track.period))
+        new = (places > earliest) & (places < span.to_s * FRAME_HZ)
+        follows = track.follows & np.roll(new | again, 1)
+        intervals = np.where(follows[new], np.diff(places[new], prepend=last), np.nan)
+        self.given = np.append(self.given, places[new])
+        columns = {"time_s": places[new] / FRAME_HZ, "interval_s": intervals / FRAME_HZ, "quality": track.quality[new]}
+        return Events(columns, max(span.to_s - _OVERLAP / FRAME_HZ, 0.0)), marks
+
+    def _in_step(self, places: Array) -> Array:
+        """The beats, shifted together so that those which were given out before lie where they did."""
+        offsets = (self.given[:, None] - places).ravel()
+        offsets = offsets[np.abs(offsets) <= _SAME_BEAT]
+        return places + _STEADINESS * middle(offsets) if 2 * len(offsets) > len(self.given) else places
+
+
+class BeatTracker(_Tracker):
+    """Follows a heartbeat that is one train of waves, as in a ballistocardiogram, from 35 to 200 bpm.
+
+    In each window, dynamic programming finds the path on which each beat looks like the one before. The mean of
+    those beats is a template, and the path through its matches gives the beats, at its largest wave. `quality` is
+    each beat's correlation with the template. Where no heartbeat is found there are no beats, and `absent` says so.
+    """
+
+    def _track(self, frames: Frames, first: int) -> Track:
+        return track_waves(frames, self.given - first)
+
+
+class HeartSoundTracker(_Tracker):
+    """Follows a heartbeat that is two sounds or vibrations, from 35 to 200 bpm, and gives the first of them.
+
+    It works as `BeatTracker` does, with a template that spans S1, systole and S2. S1 is told from S2 by systole
+    being the shorter, steadier and noisier part of the cycle, and by S2 being higher and briefer. The envelopes'
+    channels should be bands, from low to high.
+    """
+
+    def start(self) -> None:
+        super().start()
+        self.belief = 0.0
+
+    def _track(self, frames: Frames, first: int) -> Track:
+        track, self.belief = track_sounds(frames, self.given - first, self.belief)
+        return track
+
+
+class HeartbeatCheck(_Listener):
+    """Marks where a signal holds no heartbeat, by the trackers' test, for a method that finds its beats otherwise.
+
+    Given `waves` it looks for a ballistocardiogram, and otherwise for two sounds a beat. To be quick, it trusts a
+    heartbeat that it has found for up to a minute, as long as the envelopes keep their level and their contrast.
+    """
+
+    outputs = {"absent": EVENTS}
+
+    hop_s: float = param("time between decisions", 6.0, ge=0.5, le=30)
+    ahead_s: float = param("how far beyond that it looks; the two add up to its latency", 2.5, ge=2, le=30)
+    squared: bool = param("whether the envelopes are powers, not amplitudes", False)
+
+    def bind(self, envelopes: SignalSpec, waves: SignalSpec | None) -> EventsSpec:
+        return MARKS
+
+    def start(self) -> None:
+        super().start()
+        self.trusted: Array = np.zeros(2)
+        self.trusted_until_s = 0.0
+
+    def apply(self, span: Span, envelopes: Signal, waves: Signal | None) -> Events:
+        first, amplitudes, wave = self._grid(span, envelopes, waves)
+        amplitudes = np.sqrt(np.abs(amplitudes)) if self.squared else amplitudes
+        decided = amplitudes[min(_frame(span.from_s) - first, len(amplitudes) - 1) :].sum(axis=1)
+        low, high = np.sort(decided)[[len(decided) // 4, len(decided) * 19 // 20]]
+        outline = np.array([low, high - low]) if np.isfinite(decided).all() else np.zeros(2)
+        same = (outline < _LEVEL_CHANGE * self.trusted) & (self.trusted < _LEVEL_CHANGE * outline)
+        if span.from_s < self.trusted_until_s and same.all():
+            return MARKS.empty(span.to_s)
+        marks = self._listen(span, first, amplitudes, wave)[2]
+        self.trusted, self.trusted_until_s = outline, 0.0 if len(marks) else span.from_s + _TRUST_S
+        return marks
+
+    def _track(self, frames: Frames, first: int) -> Track:
+        if frames.wave is None:
+            return track_sounds(frames, np.empty(0), 0.0)[0]
+        return track_waves(frames, np.empty(0))
+
+
+def _frame(time_s: float) -> int:
+    return SignalSpec(FRAME_HZ).index(time_s)
+
+
+def _level_changed(before: Array, after: Array) -> bool:
+    levels = [middle(np.abs(np.nan_to_num(part)).sum(axis=1)) for part in (before, after) if len(part)]
+    return len(levels) == 2 and max(levels) > _LEVEL_CHANGE * min(levels)
+
+
+def _marks(span: Span, first: int, present: Flags, absent: Flags) -> Events:
+    """The stretches of the decided part that are missing, or have no heartbeat."""
+    start, stop = _frame(span.from_s) - first, _frame(span.to_s) - first
+    edges_s = np.clip((first + np.arange(start, stop + 1)) / FRAME_HZ, span.from_s, span.to_s)
+    rows = [
+        {"start_s": edges_s[run.start], "end_s": edges_s[run.stop], "kind": kind}
+        for kind, marked in (("missing", ~present), ("no heartbeat", absent & present))
+        for run in true_runs(marked[start:stop])
+    ]
+    return Events.from_rows(sorted(rows, key=lambda row: row["start_s"]), span.to_s)
