@@ -81,8 +81,8 @@ class FCMCorrect(Windowed):
 
     1. k-means sorts the distances into short, normal and long. Unless their centres are really apart, nothing changes.
     2. Fuzzy c-means makes two clusters, and the tighter one gives the normal distance's mean and standard deviation.
-    3. Outward from the most normal distance, a peak nearer to the last than mean − sd is dropped. The clusters are
-       then made again from what is left, until nothing more goes.
+    3. Outward from the first normal distance, a peak that is nearer to the last than mean − sd is dropped. The
+       clusters are then made again from what is left, and the walk repeated, until no distance is too short.
     4. Where a distance is about two or more normal ones, the envelope is searched again at each place where a beat is
        due, and its highest maximum there is added, with `inserted` true.
 
@@ -138,6 +138,7 @@ class FCMCorrect(Windowed):
     def _without_false_peaks(self, times: Array, breaks: Array) -> tuple[Array, float, float]:
         """The peaks that stay, the normal distance and the shortest one allowed; both zero if all is well."""
         mean_s = limit_s = 0.0
+        given = times
         for _ in range(_MOST_ROUNDS):
             distances = _distances(times, breaks)
             known = distances[distances == distances]
@@ -148,9 +149,10 @@ class FCMCorrect(Windowed):
             if apart or mean_s:
                 mean_s, deviation_s = _normal_distance(known)
                 limit_s = mean_s - min(max(deviation_s, self.tolerance * mean_s), _WIDEST_TOLERANCE * mean_s)
-            if not apart or known.min() >= limit_s:
+            if known.min() >= limit_s:
                 break
-            times = _spaced_from(times, int(np.nanargmin(abs(distances - mean_s))), limit_s)
+            anchor_s = times[np.nanargmin(np.maximum(abs(distances - mean_s), _NATURAL_SPREAD * mean_s))]
+            times = _spaced_from(given, int(given.searchsorted(anchor_s)), limit_s)
         return times, mean_s, limit_s
 
     def _missed(self, times: Array, breaks: Array, mean_s: float, envelope: Signal) -> list[float]:
