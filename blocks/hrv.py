@@ -2,33 +2,46 @@
 
 import math
 
+import numpy as np
+
 from blocks.rate import IntervalBlock
-from dataflow.core import SUMMARY, Events, State, Summary, param
+from dataflow.core import SUMMARY, Array, Events, Summary, kernel, param
 
 _STEPS_MS = (50, 20)
 _ROUNDING_MS = 1e-6  # A difference of exactly 50 ms is not more than 50 ms, however it was rounded.
 _FEWEST_INTERVALS = 2
 
 
-class _Moments(State):
-    """A running mean and spread, by Welford's method."""
+@kernel
+def _add(value: float, moments: Array) -> None:
+    """Welford's update of a count, a mean and a sum of squared deviations."""
+    step = value - moments[1]
+    moments[0] += 1
+    moments[1] += step / moments[0]
+    moments[2] += step * (value - moments[1])
 
-    def __init__(self) -> None:
-        self.count, self.mean, self.squares = 0, 0.0, 0.0
 
-    def add(self, value: float) -> None:
-        self.count += 1
-        step = value - self.mean
-        self.mean += step / self.count
-        self.squares += step * (value - self.mean)
+@kernel
+def _tally(intervals_ms: Array, last_ms: float, intervals: Array, differences: Array, large_steps: Array) -> float:
+    """Add intervals to the running sums, and return the last."""
+    for interval_ms in intervals_ms:
+        difference_ms, last_ms = interval_ms - last_ms, interval_ms
+        if not np.isnan(interval_ms):
+            _add(interval_ms, intervals)
+        if not np.isnan(difference_ms):
+            _add(difference_ms, differences)
+            for place, step_ms in enumerate(_STEPS_MS):
+                large_steps[place] += abs(difference_ms) > step_ms + _ROUNDING_MS
+    return last_ms
 
-    @property
-    def deviation(self) -> float:
-        return math.sqrt(self.squares / (self.count - 1)) if self.count > 1 else math.nan
 
-    @property
-    def root_mean_square(self) -> float:
-        return math.sqrt(self.mean**2 + self.squares / self.count) if self.count else math.nan
+def _statistics(moments: Array) -> tuple[int, float, float, float]:
+    """The count, mean, standard deviation and root mean square; NaN where there are too few values."""
+    count, mean, squares = moments.tolist()
+    if not count:
+        return 0, math.nan, math.nan, math.nan
+    deviation = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
+    return int(count), mean, deviation, math.sqrt(mean**2 + squares / count)
 
 
 class HRV(IntervalBlock):
@@ -47,24 +60,20 @@ class HRV(IntervalBlock):
 
     def start(self) -> None:
         self.beats = 0
-        self.intervals, self.differences = _Moments(), _Moments()
-        self.large_steps = [0] * len(_STEPS_MS)
+        self.intervals, self.differences = np.zeros(3), np.zeros(3)
+        self.large_steps = np.zeros(len(_STEPS_MS))
         self.last_ms = math.nan
 
     def process(self, beats: Events) -> None:
-        self.beats += len(beats)
-        for interval_ms in (1000 * self.usable_intervals(beats)).tolist() if len(beats) else ():
-            difference_ms, self.last_ms = interval_ms - self.last_ms, interval_ms
-            if not math.isnan(interval_ms):
-                self.intervals.add(interval_ms)
-            if not math.isnan(difference_ms):
-                self.differences.add(difference_ms)
-                for place, step_ms in enumerate(_STEPS_MS):
-                    self.large_steps[place] += abs(difference_ms) > step_ms + _ROUNDING_MS
+        if len(beats):
+            self.beats += len(beats)
+            intervals_ms = 1000 * self.usable_intervals(beats)
+            self.last_ms = _tally(intervals_ms, self.last_ms, self.intervals, self.differences, self.large_steps)
 
     def finish(self) -> Summary:
         reason = "too few successive intervals"
-        supported = self.intervals.count >= _FEWEST_INTERVALS
+        count = int(self.intervals[0])
+        supported = count >= _FEWEST_INTERVALS
         if not supported:
             reason = "too few usable intervals between beats" if self.beats else "no beats were found"
             self.warn(f"no heart rate or HRV: {reason}")
@@ -72,19 +81,20 @@ class HRV(IntervalBlock):
         for name, value, unit in self._figures():
             known = supported and not math.isnan(value)
             summary.add(name, value if known else None, unit, "" if known else reason)
-        return summary.add("beats", self.beats).add("intervals", self.intervals.count)
+        return summary.add("beats", self.beats).add("intervals", count)
 
     def _figures(self) -> list[tuple[str, float, str]]:
-        mean_ms = self.intervals.mean or math.nan
+        count, mean_ms, sdnn_ms, _ = _statistics(self.intervals)
+        pairs, _, sdsd_ms, rmssd_ms = _statistics(self.differences)
         figures = [
             ("mean_rate_bpm", 60_000 / mean_ms, "bpm"),
             ("mean_interval_ms", mean_ms, "ms"),
-            ("sdnn_ms", self.intervals.deviation, "ms"),
-            ("rmssd_ms", self.differences.root_mean_square, "ms"),
-            ("sdsd_ms", self.differences.deviation, "ms"),
+            ("sdnn_ms", sdnn_ms, "ms"),
+            ("rmssd_ms", rmssd_ms, "ms"),
+            ("sdsd_ms", sdsd_ms, "ms"),
         ]
         for step_ms, steps in zip(_STEPS_MS, self.large_steps, strict=True):
-            count = steps if self.differences.count else math.nan
-            figures.append((f"nn{step_ms}", count, ""))
-            figures.append((f"pnn{step_ms}_percent", 100 * count / max(1, self.intervals.count), "%"))
+            large = int(steps) if pairs else math.nan
+            figures.append((f"nn{step_ms}", large, ""))
+            figures.append((f"pnn{step_ms}_percent", 100 * large / max(1, count), "%"))
         return figures

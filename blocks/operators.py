@@ -162,25 +162,29 @@ class TKEO(_ThreePoint):
 
 @kernel
 def _moving_mean(x: Array, ring: Array, state: Array, delay: int) -> Array:
-    """`state` holds the ring's next place, and the sum and count of the samples present in it."""
+    """`state` holds the ring's next place, the sum and count of the samples present in it, and this lap's sum."""
     y = np.empty(len(x))
-    place, total, count = int(state[0]), state[1], state[2]
-    for k in range(len(x)):
-        old, new = ring[place], x[k]
-        ring[place] = new
-        if old == old and new == new:
-            total += new - old
-        elif old == old:
-            total, count = total - old, count - 1
-        elif new == new:
-            total, count = total + new, count + 1
-        y[k] = np.nan if np.isnan(ring[place - delay]) else total / count
-        place += 1
-        if place == len(ring):  # Summing afresh keeps the rounding of a loud stretch out of the quiet ones after it.
-            place, total = 0, 0.0
-            for value in ring:
-                total += value if value == value else 0.0
-    state[0], state[1], state[2] = place, total, count
+    place, total, count, lap = int(state[0]), state[1], state[2], state[3]
+    done, width = 0, len(ring)
+    while done < len(x):
+        steps = min(len(x) - done, width - place)
+        news, olds, means = x[done:], ring[place:], y[done:]
+        for k in range(steps):
+            old, new = olds[k], news[k]
+            olds[k] = new
+            if count == width and new == new:
+                total, lap = total + (new - old), lap + new
+                means[k] = total / count
+                continue
+            if old == old:
+                total, count = total - old, count - 1
+            if new == new:
+                total, count, lap = total + new, count + 1, lap + new
+            means[k] = np.nan if np.isnan(ring[place + k - delay]) else total / count
+        done, place = done + steps, place + steps
+        if place == width:  # A fresh sum keeps the rounding of a loud stretch out of the quiet ones after it.
+            place, total, lap = 0, lap, 0.0
+    state[0], state[1], state[2], state[3] = place, total, count, lap
     return y
 
 
@@ -203,7 +207,7 @@ class MovingAverage(Block):
 
     def start(self) -> None:
         self.ring = np.full(2 * self._delay + 1 if self.centred else self.spec.samples(self.window_s), np.nan)
-        self.sums = np.zeros(3)
+        self.sums = np.zeros(4)
         self.to_skip = self._delay
 
     def process(self, x: Array) -> Array:

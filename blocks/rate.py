@@ -4,11 +4,31 @@ import math
 
 import numpy as np
 
-from dataflow.core import EVENTS, Array, Block, EventBuffer, Events, EventsSpec, Refusal, param
+from dataflow.core import EVENTS, Array, Block, Events, EventsSpec, Refusal, kernel, param
 
 _FEWEST_INTERVALS = 2
 _STALE_INTERVALS = 2.0  # With no event for this many mean intervals, the rate is no longer known.
-_ROUNDING_S = 1e-9
+
+
+@kernel
+def _rates(ends: Array, times: Array, intervals: Array, window_s: float, min_coverage: float) -> Array:
+    """The rate in the window before each of the `ends`, or NaN where the intervals do not support one."""
+    rates = np.full(len(ends), np.nan)
+    first = stop = 0
+    for row, end_s in enumerate(ends):
+        while first < len(times) and times[first] < end_s - window_s:
+            first += 1
+        while stop < len(times) and times[stop] < end_s:
+            stop += 1
+        if stop - first >= _FEWEST_INTERVALS:
+            covered_s = 0.0
+            for k in range(first, stop):
+                covered_s += intervals[k]
+            mean_s = covered_s / (stop - first)
+            fresh = end_s - times[stop - 1] <= _STALE_INTERVALS * mean_s
+            if fresh and covered_s >= min_coverage * min(window_s, end_s):
+                rates[row] = 60 / mean_s
+    return rates
 
 
 class IntervalBlock(Block):
@@ -49,29 +69,22 @@ class Rate(IntervalBlock):
         return EventsSpec.of(time_s="s", rate_bpm=self.unit)
 
     def start(self) -> None:
-        self.known = EventBuffer(EventsSpec.of(time_s="s", interval_s="s"))
+        self.times: Array = np.empty(0)
+        self.intervals: Array = np.empty(0)
         self.next_step = 1
 
     def process(self, beats: Events) -> Events | None:
         if len(beats):
             intervals = self.usable_intervals(beats)
             usable = intervals == intervals
-            self.known.append(Events({"time_s": beats["time_s"][usable], "interval_s": intervals[usable]}))
-        rows = []
-        while (end_s := self.next_step * self.step_s) <= (beats.until_s or 0.0):
-            self.next_step += 1
-            if rate_bpm := self._rate_at(end_s):
-                rows.append({"time_s": end_s, "rate_bpm": rate_bpm})
-        if len(self.known) and self.known.events.times[0] < end_s - 2 * self.window_s:
-            self.known.drop_before(end_s - self.window_s - _ROUNDING_S)
-        return Events.from_rows(rows) if rows else None
-
-    def _rate_at(self, end_s: float) -> float | None:
-        times = self.known.events["time_s"]
-        first, stop = times.searchsorted((end_s - self.window_s, end_s)).tolist()
-        if stop - first < _FEWEST_INTERVALS:
+            self.times = np.concatenate((self.times, beats["time_s"][usable]))
+            self.intervals = np.concatenate((self.intervals, intervals[usable]))
+        stop = math.floor((beats.until_s or 0.0) / self.step_s) + 1
+        if stop <= self.next_step:
             return None
-        covered_s = math.fsum(self.known.events["interval_s"][first:stop].tolist())
-        mean_s = covered_s / (stop - first)
-        stale = end_s - times[stop - 1] > _STALE_INTERVALS * mean_s
-        return None if stale or covered_s < self.min_coverage * min(self.window_s, end_s) else 60 / mean_s
+        ends = np.arange(self.next_step, stop, dtype=np.float64) * self.step_s
+        rates = _rates(ends, self.times, self.intervals, self.window_s, self.min_coverage)
+        past = self.times.searchsorted(ends[-1] - self.window_s)
+        self.next_step, self.times, self.intervals = stop, self.times[past:], self.intervals[past:]
+        known = rates == rates
+        return Events({"time_s": ends[known], "rate_bpm": rates[known]})
