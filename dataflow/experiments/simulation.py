@@ -13,7 +13,7 @@ from dataflow.core.running import drive, graph_around, open_stream
 from dataflow.core.source import Source
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.experiments.demos import demo_files
-from dataflow.io.writers import open_writer
+from dataflow.io.writers import open_writer, writer_type
 from dataflow.pipeline import load
 
 
@@ -55,6 +55,7 @@ def write_simulation(source: Source, path: Path, signals: Sequence[str] = ()) ->
 
     A signal of another rate than the first gets a file of its own. Returns what each file holds.
     """
+    writer_type("signal", path=path)  # Refuses a suffix before other names are made from it.
     stream = open_stream(graph_around(source, ()), {})
     made = {name: spec for name, spec in stream.outputs.items() if isinstance(spec, SignalSpec)}
     by_rate: dict[float, dict[str, SignalSpec]] = {}

@@ -1,0 +1,27 @@
+import json
+
+import pytest
+
+from dataflow.experiments.demos import demo_files, figures, find_demos, run_demo
+
+
+def test_measured_stands_beside_true(cli, tmp_path):
+    code, out, _ = cli("demo", "pcg", "--out", tmp_path)
+    _, measured, true, unit = next(line for line in out.splitlines() if "mean_rate_bpm" in line).split()
+    assert (code, unit) == (0, "bpm")
+    assert float(measured) == pytest.approx(72, abs=0.5) == float(true)
+    folder = tmp_path / "pcg_heart_rate"
+    assert json.loads((folder / "summary.json").read_text())["outputs"]["beats"]["rows"] == 72
+    assert "simulated" in (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", demo_files())
+def test_each_demo_gives_its_whole_headline(name):
+    (demo,) = find_demos(name)
+    shown = list(figures(run_demo(demo)[0], demo.graph.headline))
+    assert [figure.name for figure in shown if figure.measured is not None] == demo.graph.headline
+
+
+def test_a_typo_gets_the_nearest_name(cli):
+    code, _, err = cli("demo", "pcg_hart_rate")
+    assert code == 2 and "pcg_heart_rate" in err
