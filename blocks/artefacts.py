@@ -29,6 +29,8 @@ _SPIKE_SAMPLES = 3  # A converter's or a link's glitch is this short; anything l
 _STEP_MEMORY = 256  # Samples over which the usual step is averaged.
 _FEWEST_STEPS = 16  # Before this many, the usual step is not known.
 _CELL_S = 1.0  # Activity is averaged over a whole heartbeat, so that a single beat does not stand out.
+_AXES = 3
+_GRAVITY_SPREAD = 0.2  # The length of gravity, as a sensor on a body sees it, varies by less than this share.
 _WARM_UP_S = 2.0  # Holds a heartbeat even at 30 a minute.
 
 
@@ -160,6 +162,7 @@ class BlankMovement(Windowed):
     memory_s: float = param("how far back the usual activity is taken from", 60.0, ge=5, le=3600)
     margin_s: float = param("blanked as well on each side, in whole seconds", 1.0, ge=0, le=60)
     ahead_s: float = param("how far beyond the margin it looks ahead; also the step of its windows", 2.0, ge=1, le=600)
+    tilt_deg_s: float | None = param("three axes that hold gravity also move if they tilt this fast", None, gt=0)
 
     def bind(self, x: SignalSpec) -> SignalSpec:
         self._cell = x.samples(_CELL_S)
@@ -182,10 +185,20 @@ class BlankMovement(Windowed):
         present = int(np.count_nonzero(known == known))
         self.history = np.concatenate((self.history, activity[start:stop]))[-math.ceil(self.memory_s / self._cell_s) :]
         if present:
-            for place in np.flatnonzero(activity > self.factor * known[int(self.quantile * present)]) + first // cell:
+            most = min(self.factor * known[int(self.quantile * present)], self._fastest_tilt(x.samples))
+            for place in np.flatnonzero(activity > most) + first // cell:
                 begin, end = (place - self._margin) * cell - first, (place + self._margin + 1) * cell - first
                 x.samples[max(0, begin) : end] = np.nan
         return x.samples
+
+    def _fastest_tilt(self, samples: Array) -> float:
+        """The activity of a tilt at `tilt_deg_s`; infinite unless the samples show a vector of steady length."""
+        if self.tilt_deg_s is None or samples.shape[1] != _AXES or np.isnan(samples.sum(axis=1)).all():
+            return math.inf
+        short, gravity, long = np.nanquantile(np.linalg.norm(samples, axis=1), (0.1, 0.5, 0.9))
+        if long - short >= _GRAVITY_SPREAD * gravity:
+            return math.inf
+        return float(gravity) * math.radians(self.tilt_deg_s) / self.spec.rate_hz / math.sqrt(_AXES)
 
 
 class MissingIntervals(Windowed):

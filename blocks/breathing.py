@@ -27,7 +27,8 @@ from dataflow.core import (
 
 _HOP_S = 10.0
 _AHEAD_S = 10.0  # One slow breath, so that the size of the first is known.
-_SIZE_QUANTILE = 0.85  # Of |x|: near a wave's peak, even if pauses take half of the time.
+_PEAK_S = 4.0  # Each stretch of this length holds a crest or a trough, or nearly so.
+_PEAK_QUANTILE = 0.6  # Of those peaks: a breath's, even if pauses take half of the time, or movement a third.
 _LONGEST_RISE_S = 3.0  # A wave that lingers above zero for longer has not yet begun its breath.
 _RHYTHMS = ("slow", "normal", "fast")
 _RHYTHM_BREATHS = 5  # The median of so many, so that one sigh does not change the rhythm.
@@ -88,8 +89,10 @@ class ZeroCrossings(Windowed):
         self.wave = np.array([np.nan, 0.0, 0.0, np.nan])
 
     def apply(self, span: Span, x: Signal) -> Events:
-        rate_hz, sizes = self.spec.rate_hz, np.sort(np.abs(x.samples[np.isfinite(x.samples)]))
-        level = self.hysteresis * float(sizes[int(_SIZE_QUANTILE * len(sizes))]) if len(sizes) else math.inf
+        rate_hz = self.spec.rate_hz
+        peaks = np.fmax.reduceat(np.abs(x.samples), np.arange(0, len(x), self.spec.samples(_PEAK_S)))
+        peaks = np.sort(peaks[peaks == peaks])
+        level = self.hysteresis * float(peaks[int(_PEAK_QUANTILE * len(peaks))]) if len(peaks) else math.inf
         first, start, stop = (self.spec.index(time_s) for time_s in (span.start_s, span.from_s, span.to_s))
         decided = x.samples[start - first : stop - first]
         places, distances = _rising_crossings(decided, start, level, self._rise_s * rate_hz, self.wave)

@@ -18,7 +18,7 @@ from dataflow.core import (
     true_runs,
 )
 
-_HOP_S = 5.0
+_HOP_S = 10.0
 _FLOOR_QUANTILE = 0.1  # Even a steady snorer is quiet for this share of the time.
 _PEAK_REACH_S = 2.5  # About half a breath: a fainter sound this near is the loud one's tail, or the breath out.
 _FRAME_S = 0.1

@@ -10,9 +10,9 @@ blocks:
   slope: {type: Derivative}                                                    # claim 6 a
   square: {type: Square}                                                       # claim 6 b
   power: {type: SumChannels}
-  normalise: {type: Normalise, limit: 50}                                      # step 4
+  normalise: {type: Normalise, limit: 10}                                      # step 4
   integrate: {type: MovingAverage, window_s: 0.15}                             # claim 6 c
-  envelope: {type: BandPass, low_hz: 0.5, high_hz: 3, zero_phase: true}        # claims 3 and 6 d
+  envelope: {type: BandPass, low_hz: 0.5, high_hz: 3}                          # claims 3 and 6 d
   peaks: {type: PeakDetect, rule: adaptive, threshold: 0.2}                    # claim 6 e
   hrv: {use: hrv}                                                              # claim 7
   spectral: {type: SpectralHRV}                                                # claim 8

@@ -13,6 +13,7 @@ blocks:
     memory_s: 180
     margin_s: 2
     ahead_s: 30
+    tilt_deg_s: 5
   smooth: {type: LowPass, cutoff_hz: 0.7, order: 4, zero_phase: true}          # step 6
   level: {type: HighPass, cutoff_hz: 0.07, zero_phase: true, about: Takes out gravity and drift}
 wires:
