@@ -15,6 +15,7 @@ from dataflow.core import (
     Events,
     EventsSpec,
     RateTooLow,
+    Refusal,
     SampleBuffer,
     SignalSpec,
     kernel,
@@ -26,8 +27,8 @@ _FLAT_S = 0.3  # A lead that holds one value this long is off or saturated.
 _LOUD = 0.7  # A rejected wave of this share of a beat's height could have hidden one.
 _OTHER_WAY = 2.0  # A beat is timed against the lead's polarity if its deflection that way is this much greater.
 # What one cell hands to the next: the last beat's wave and R time (NaN after a break), the balance of upward over
-# downward deflections, and the polarity that follows from it.
-_WAVE_S, _BEAT_S, _BALANCE, _POLARITY = range(4)
+# downward deflections, the polarity that follows from it, and a typical beat's height (NaN if there is no ECG).
+_WAVE_S, _BEAT_S, _BALANCE, _POLARITY, _LEVEL = range(5)
 
 
 class QRSDetect(Block):
@@ -45,6 +46,7 @@ class QRSDetect(Block):
 
     inputs = {"energy": SIGNAL, "ecg": SIGNAL}
     outputs = {"beats": EVENTS}
+    any_rates = True  # Its own buffers line the inputs up, which saves a copy of each.
 
     energy_lag_s: float = param("how far the energy trails the ECG: the delay of its band-pass", 0.03, ge=0, le=0.1)
     threshold: float = param("share of a typical beat's height at which a wave is as likely a beat as not", 0.3, gt=0)
@@ -52,6 +54,8 @@ class QRSDetect(Block):
     longest_interval_s: float = param("a longer time without a beat is a gap, not an interval", 6.0, gt=0, le=8)
 
     def bind(self, energy: SignalSpec, ecg: SignalSpec) -> EventsSpec:
+        if energy.rate_hz != ecg.rate_hz:
+            raise Refusal(f"needs the energy and the ECG at one rate, not {energy.rate_hz:g} and {ecg.rate_hz:g} Hz")
         if ecg.rate_hz < _LOWEST_RATE_HZ:
             raise RateTooLow(f"needs an ECG sampled at {_LOWEST_RATE_HZ:g} Hz or more, not {ecg.rate_hz:g} Hz")
         return EventsSpec.of(time_s="s", interval_s="s", onset_s=INSTANT)
@@ -65,27 +69,31 @@ class QRSDetect(Block):
         self.waves = np.empty((0, COLUMNS))
         self.searched = 0
         self.cells_done = 0
-        self.carried = np.array([-np.inf, np.nan, 0.0, 0.0])
+        self.carried = np.array([-np.inf, np.nan, 0.0, 0.0, np.nan])
         self.found = 0
 
     def process(self, energy: Array, ecg: Array) -> Events | None:
         self.energy.append(energy)
         self.ecg.append(ecg)
-        cells = math.floor((self.ecg.end / self.spec.rate_hz - REACH_S) / CELL_S)
+        cells = math.floor((self._end / self.spec.rate_hz - REACH_S) / CELL_S)
         if cells - CELLS_AFTER <= self.cells_done:
             return None
         return self._decide(self.spec.index(cells * CELL_S), cells - CELLS_AFTER)
 
     def finish(self) -> Events:
-        beats = self._decide(self.ecg.end, math.ceil(self.ecg.end / self.spec.rate_hz / CELL_S))
+        beats = self._decide(self._end, math.ceil(self._end / self.spec.rate_hz / CELL_S))
         if not self.found:
             self.warn("no heartbeat found: the ECG shows no recurring QRS complex")
         return beats
 
+    @property
+    def _end(self) -> int:
+        return min(self.ecg.end, self.energy.end)
+
     def _decide(self, stop: int, cells: int) -> Events:
         """Search the samples up to `stop` for waves, and decide the cells up to `cells`."""
         rate_hz, first = self.spec.rate_hz, self.ecg.first
-        ecg, energy = self.ecg.get(first, self.ecg.end), self.energy.get(first, self.ecg.end)
+        ecg, energy = self.ecg.get(first, self._end), self.energy.get(first, self._end)
         new = find_waves(ecg, energy, first, self.searched, stop, rate_hz, self.energy_lag_s)
         waves = np.concatenate([self.waves, new])
         settings = self.threshold, self.refractory_s, self.longest_interval_s
@@ -118,7 +126,9 @@ def _beats(
     for cell in range(first_cell, cells):
         start = np.searchsorted(times, (cell - CELLS_BEFORE) * CELL_S)
         around = waves[start : np.searchsorted(times, (cell + 1 + CELLS_AFTER) * CELL_S)]
-        rows, level, usual_s = choose_beats(around, cell, carried[_WAVE_S], threshold, refractory_s)
+        following = carried[_LEVEL] > 0
+        rows, level, usual_s = choose_beats(around, cell, following, carried[_WAVE_S], threshold, refractory_s)
+        carried[_LEVEL] = level
         if math.isnan(level):
             carried[_BEAT_S] = math.nan
         for row in rows:

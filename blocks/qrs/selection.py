@@ -27,7 +27,7 @@ _RHYTHM_WEIGHT = 0.6
 _NEVER = -9.0
 
 
-@kernel
+@kernel(fastmath={"reassoc"})
 def _likeness(waves: Array, one: int, other: int) -> float:
     """The correlation of two waves, laid over each other at their tops or at their bottoms."""
     tops = bottoms = 0.0
@@ -74,10 +74,10 @@ def _typical(waves: Array, rows: Rows, column: int) -> float:
 @kernel
 def _twins(waves: Array, k: int, alike: float, enough: int) -> int:
     """How many other waves, up to `enough`, have the size and shape of wave k."""
-    count = 0
-    for step in range(1, len(waves)):
+    count, lowest, highest = 0, 0.6 * waves[k, HEIGHT], waves[k, HEIGHT] / 0.6
+    for step in range(1, max(k + 1, len(waves) - k)):
         for other in (k - step, k + step):
-            if 0 <= other < len(waves) and 0.6 < waves[other, HEIGHT] / waves[k, HEIGHT] < 1 / 0.6:
+            if 0 <= other < len(waves) and lowest < waves[other, HEIGHT] < highest:
                 count += _likeness(waves, k, other) >= alike
         if count >= enough:
             break
@@ -101,7 +101,20 @@ def _is_ecg(waves: Array, leaders: Rows, quorum: float) -> bool:
             votes += _twins(waves, k, 0.94, 2) == 2
         elif contrast > 1.8:
             votes += _twins(waves, k, 0.97, 4) == 4
-    return votes > quorum * len(leaders)
+        if votes > quorum * len(leaders):
+            return True
+    return False
+
+
+@kernel
+def _ecg_begins(waves: Array, near: Rows, cell: int) -> bool:
+    """It takes more to believe that an ECG begins than that it goes on, for noise has many tries."""
+    return _is_ecg(waves, near, 0.65) or (len(near) > 2 and _is_ecg(waves, _leaders(waves, cell, cell + 2), 0.99))
+
+
+@kernel
+def _ecg_goes_on(waves: Array, near: Rows, leaders: Rows) -> bool:
+    return _is_ecg(waves, near, 0.5) or _is_ecg(waves, leaders, 0.4)
 
 
 @kernel
@@ -121,6 +134,14 @@ def _sharpness(waves: Array, k: int) -> float:
 
 
 @kernel
+def _like_leaders(waves: Array, k: int, leaders: Rows) -> bool:
+    count = 0
+    for leader in leaders:
+        count += leader != k and _likeness(waves, k, leader) >= _ALIKE
+    return count >= 2
+
+
+@kernel
 def _evidence(
     waves: Array, k: int, leaders: Rows, level: float, swing: float, t_wave_s: float, threshold: float
 ) -> float:
@@ -134,18 +155,14 @@ def _evidence(
     evidence = min(math.log(share / threshold), 1.0)
     if shadow > 1.5:
         evidence -= min(2 * math.log(shadow / 1.5), 1.0)
-    if evidence < -2:
+    if evidence < -1.5:
         return _NEVER
     contrast = waves[k, HEIGHT] / waves[k, FLOOR]
-    sharp, usual = 0, 0
-    for leader in leaders:
-        sharp += _sharpness(waves, k) > 0.8 * _sharpness(waves, leader)
-        usual += leader != k and _likeness(waves, k, leader) >= _ALIKE
     twins = _twins(waves, k, _ALIKE, 2)
-    if twins == 2 and 2 * sharp > len(leaders) and shadow < 1.5 and contrast > _CONTRAST:
+    if twins == 2 and _sharpness(waves, k) > 0.8 * level / swing and shadow < 1.5 and contrast > _CONTRAST:
         # A small complex that keeps coming is a beat, however large the ectopic beats around it are.
         return max(evidence + 0.5, 0.5)
-    if usual >= 2 and share > threshold:
+    if share > threshold and _like_leaders(waves, k, leaders):
         return evidence + 0.5
     if contrast < _CONTRAST:
         evidence -= (2 - twins / 2) * math.log(_CONTRAST / contrast)
@@ -199,15 +216,16 @@ def _best_path(times: Array, evidence: Array, previous_s: float, usual_s: float,
 
 @kernel
 def choose_beats(
-    waves: Array, cell: int, previous_s: float, threshold: float, refractory_s: float
+    waves: Array, cell: int, following: bool, previous_s: float, threshold: float, refractory_s: float
 ) -> tuple[Rows, float, float]:
     """The rows of a cell's beats; the height of a typical beat there, NaN if it holds no ECG; the usual interval.
 
-    `waves` are those of the cells around it, and `previous_s` is the time of the last beat.
+    `waves` are those of the cells around it. `following` says that the cell before held an ECG, and `previous_s` is
+    the time of the last beat.
     """
     near = _leaders(waves, cell - CELLS_AFTER, cell + CELLS_AFTER)
     leaders = _leaders(waves, cell - CELLS_BEFORE, cell + CELLS_AFTER)
-    if not (_is_ecg(waves, near, 0.5) or _is_ecg(waves, leaders, 0.4)):
+    if not (_ecg_goes_on(waves, near, leaders) if following else _ecg_begins(waves, near, cell)):
         return near[:0], math.nan, math.nan
     level = max(_PAUSE_LEVEL * _typical(waves, leaders, HEIGHT), _typical(waves, near, HEIGHT))
     times = waves[:, TIME].copy()

@@ -21,6 +21,8 @@ _APART_S = 0.09  # Nearer peaks of the energy are parts of one wave.
 _HALF_QRS_S = 0.085
 _BASELINE_S = 0.13  # This far from its middle, even a wide complex has not begun or is over.
 _SHAPE_STEP_S = 0.014
+_VALLEY_S = 0.26
+_DWARFED = 6.0  # A peak this many times lower than one so near is not worth measuring.
 _GRID_S = 0.008  # The energy is smooth, so its valleys are looked for on a grid this coarse.
 _STEP_SHARE = 0.8  # A wave that keeps this share of its travel never came back: an electrode moved.
 _MOVING_SHARE = 0.12  # A wave that moves in fewer of its samples is a glitch on a flat line.
@@ -33,39 +35,58 @@ _ONSET_REACH_S = 0.15
 def find_waves(ecg: Array, energy: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float) -> Array:
     """The table of the waves whose energy peaks from sample `start` up to `stop`."""
     apart, lag = max(1, round(_APART_S * rate_hz)), round(lag_s * rate_hz)
-    table = np.empty(((stop - start) // apart + 1, COLUMNS))
-    count, k, last = 0, max(start - first, 1), min(stop - first, len(energy) - 1)
-    while k < last:
-        if energy[k] > energy[k - 1] and energy[k] >= energy[k + 1] and _dominates(energy, k, apart):
-            if _measure(ecg, max(k - lag, 0), rate_hz, first, table[count]):
-                table[count, TIME], table[count, HEIGHT] = (first + k) / rate_hz, math.sqrt(energy[k])
-                table[count, FLOOR] = (_valley(energy, k, -1, rate_hz) + _valley(energy, k, 1, rate_hz)) / 2
-                count += 1
-            k += apart
-        k += 1
+    table, count = np.empty(((stop - start) // apart + 1, COLUMNS)), 0
+    for k in _peaks(energy, max(start - first, 1), stop - first, apart):
+        valley_before, ridge_before = _surroundings(energy, k, -1, rate_hz)
+        valley_after, ridge_after = _surroundings(energy, k, 1, rate_hz)
+        row, height = table[count], math.sqrt(energy[k])
+        if max(ridge_before, ridge_after) < _DWARFED * height and _measure(ecg, max(k - lag, 0), rate_hz, first, row):
+            row[TIME], row[HEIGHT], row[FLOOR] = (first + k) / rate_hz, height, (valley_before + valley_after) / 2
+            count += 1
     return table[:count]
 
 
 @kernel
-def _dominates(energy: Array, k: int, apart: int) -> bool:
-    for step in range(1, apart + 1):
-        if (k >= step and energy[k - step] >= energy[k]) or (k + step < len(energy) and energy[k + step] > energy[k]):
-            return False
-    return bool(energy[k] > 0)
+def _peaks(energy: Array, start: int, stop: int, apart: int) -> list[int]:
+    """The samples that are the highest within `apart` to both sides."""
+    peaks, last = [], min(stop, len(energy) - 1)
+    before, middle, after = energy[start - 1 :], energy[start:last], energy[start + 1 :]
+    for k in range(len(middle)):
+        if (middle[k] > before[k]) & (middle[k] >= after[k]) & (middle[k] > 0):
+            earlier, later = energy[max(start + k - apart, 0) : start + k], after[k : k + apart]
+            higher = 0
+            for j in range(len(earlier)):
+                higher += earlier[j] >= middle[k]
+            for j in range(len(later)):
+                higher += later[j] > middle[k]
+            if not higher:
+                peaks.append(start + k)
+    return peaks
 
 
 @kernel
-def _valley(energy: Array, k: int, side: int, rate_hz: float) -> float:
-    """The root of the lowest energy to one side. Where the signal ends too soon to show a valley, to the other."""
-    stride, reach = max(1, round(_GRID_S * rate_hz)), int(0.8 * REACH_S * rate_hz)
+def _surroundings(energy: Array, k: int, side: int, rate_hz: float) -> tuple[float, float]:
+    """The roots of the lowest and highest energy to one side; where the signal ends too soon, to the other."""
+    stride, reach = max(1, round(_GRID_S * rate_hz)), int(_VALLEY_S * rate_hz)
     halfway = k + side * (reach // 2)
     if not (0 <= halfway < len(energy) and math.isfinite(energy[halfway])):
         side = -side
-    lowest = energy[k]
+    lowest = highest = energy[k]
     for j in range(k, min(max(k + side * reach, -1), len(energy)), side * stride):
-        if energy[j] < lowest:
-            lowest = energy[j]
-    return math.sqrt(max(lowest, 0.0))
+        lowest = energy[j] if energy[j] < lowest else lowest
+        highest = energy[j] if energy[j] > highest else highest
+    return math.sqrt(max(lowest, 0.0)), math.sqrt(highest)
+
+
+@kernel(fastmath={"reassoc"})
+def _travel(ecg: Array, rounding: float) -> tuple[float, int]:
+    """The sum of a stretch's steps, and how many of them are more than rounding."""
+    travel, moves, later = 0.0, 0, ecg[1:]
+    for k in range(len(later)):
+        change = abs(later[k] - ecg[k])
+        travel += change
+        moves += change > rounding
+    return travel, moves
 
 
 @kernel
@@ -77,20 +98,14 @@ def _measure(ecg: Array, k: int, rate_hz: float, first: int, row: Array) -> bool
         low += 1
     while high > k + half // 2 and math.isnan(ecg[high]):
         high -= 1
-    travel, moves, rounding = 0.0, 0, ROUNDING * abs(ecg[k])
-    for j in range(low, high):
-        change = abs(ecg[j + 1] - ecg[j])
-        travel += change
-        moves += change > rounding
+    travel, moves = _travel(ecg[low : high + 1], ROUNDING * abs(ecg[k]))
     if math.isnan(travel) or moves < _MOVING_SHARE * (high - low) or abs(ecg[high] - ecg[low]) > _STEP_SHARE * travel:
         return False
     up = down = k
     top = bottom = ecg[k]
     for j in range(max(k - half, low), min(k + half, high) + 1):
-        if ecg[j] > top:
-            up, top = j, ecg[j]
-        if ecg[j] < bottom:
-            down, bottom = j, ecg[j]
+        up, top = (j, ecg[j]) if ecg[j] > top else (up, top)
+        down, bottom = (j, ecg[j]) if ecg[j] < bottom else (down, bottom)
     baseline = (2 * ecg[low] + ecg[high]) / 3  # The PR segment is the surer end.
     row[UP], row[DOWN], row[SWING] = top - baseline, baseline - bottom, top - bottom
     row[UP_S] = (first + up + _vertex(ecg, up, low, high)) / rate_hz
@@ -109,7 +124,7 @@ def _vertex(ecg: Array, k: int, low: int, high: int) -> float:
     return float((before - after) / (before + after) / 2) if before * after > 0 else 0.0
 
 
-@kernel
+@kernel(fastmath={"reassoc", "arcp"})
 def _shape(ecg: Array, k: int, rate_hz: float, shape: Array) -> None:
     """The wave around sample k without its mean and trend, at unit length: products of two are correlations."""
     middle = (SHAPE_POINTS - 1) / 2
@@ -152,10 +167,13 @@ def onset_s(ecg: Array, first: int, time_s: float, rate_hz: float) -> float:
 @kernel
 def is_broken(ecg: Array, flat: int) -> bool:
     """Whether a stretch has a missing sample, or more than `flat` equal ones in a row."""
+    travel, moves = _travel(ecg, ROUNDING * abs(ecg[0]))
+    if math.isnan(travel) or len(ecg) - 1 - moves < flat:
+        return math.isnan(travel)
     run = 0
     for k in range(1, len(ecg)):
         change = abs(ecg[k] - ecg[k - 1])
         run = run + 1 if change <= ROUNDING * abs(ecg[k]) else 0
-        if math.isnan(change) or run >= flat:
+        if run >= flat:
             return True
     return False

@@ -27,8 +27,9 @@ def bandpass_bank(order: int, lows_hz: Array, high_hz: float, rate_hz: float) ->
     damping, stiffness = -2 * poles.real, np.abs(poles) ** 2
     if order % 2:
         damping, stiffness = np.vstack([damping, width]), np.vstack([stiffness, centre_squared])
-    bilinear: Array = np.stack(np.broadcast_arrays(width, 2 * (stiffness - 1), 1 - damping + stiffness))
-    return bilinear / (1 + damping + stiffness)
+    bilinear = np.broadcast_arrays(width, 2 * (stiffness - 1), 1 - damping + stiffness)
+    bank: Array = np.stack(bilinear) / (1 + damping + stiffness)
+    return bank
 
 
 @kernel(fastmath={"contract"})
