@@ -30,6 +30,7 @@ _INTERVALS = EVENTS.needing(start_s="s", end_s="s")
 _LAG_STEP_S = 0.001  # Far finer than any tolerance, and interval errors do not depend on it.
 _LONGEST_INTERVAL_S = 5.0  # 12 bpm. Beats further apart have an unmarked stretch between them.
 _USUAL_RATE_ERROR_BPM = 4.0  # The margin by which ES 2 769 914 judges a rate.
+_HIT_WORTH = 10  # In choosing a lag, a hit at the edge of the tolerance counts a tenth less than an exact one.
 _Z_95 = 1.96
 
 
@@ -137,12 +138,12 @@ class MatchBeats(Windowed):
         return None, pairs[np.argsort(pairs.times, kind="stable")]
 
     def _lag_s(self, found: Array, due: Array, ahead: Array) -> float:
-        """The lag around which the distances from reference beats to found beats gather most closely."""
+        """The lag that gives the most hits; among those that give about as many, the one that gives the closest."""
         if self.lag == "local":
             self.lag_counts[:], ahead = 0, ahead[:0]
         self.lag_counts += self._distances(found, due)
-        triangle = self._half + 1 - np.abs(np.arange(-self._half, self._half + 1))
-        support = np.convolve(self.lag_counts + self._distances(found, ahead), triangle, "valid")
+        worth = _HIT_WORTH * self._half - np.abs(np.arange(-self._half, self._half + 1))
+        support = np.convolve(self.lag_counts + self._distances(found, ahead), worth, "valid")
         lags = np.flatnonzero(support == support.max()) - self._reach
         return float(lags[np.abs(lags).argmin()] * _LAG_STEP_S)
 
