@@ -114,11 +114,11 @@ class CompareValues(Block):
     """Sets values of a summary beside those of another, or beside published ones, with the difference.
 
     With the labels `simulated` and `paper`, `snr_db` gives `simulated_snr_db`, `paper_snr_db` and
-    `difference_snr_db`, which is the first less the second.
+    `difference_snr_db`, which is the first less the second. `others` holds the second values under their plain names.
     """
 
     inputs = {"ours": SUMMARY, "theirs": SUMMARY.or_none()}
-    outputs = {"comparison": SUMMARY}
+    outputs = {"comparison": SUMMARY, "others": SUMMARY}
     example = {"values": {"value": 2.0}}
 
     values: dict[str, float | None] = param("the names to compare, each with a fixed value, or null to read `theirs`")
@@ -129,10 +129,10 @@ class CompareValues(Block):
         if len({self.label, self.other_label, "difference"}) < 3:
             raise Refusal("the two labels must differ from each other and from 'difference'", "other_label")
 
-    def bind(self, ours: SummarySpec, theirs: SummarySpec | None) -> SummarySpec:
+    def bind(self, ours: SummarySpec, theirs: SummarySpec | None) -> tuple[SummarySpec, SummarySpec]:
         if theirs is None and None in self.values.values():
             raise Refusal("a value of null is read from the input 'theirs', which is not wired", "values")
-        return SummarySpec()
+        return SummarySpec(), SummarySpec()
 
     def start(self) -> None:
         self.summaries = [Summary(), Summary()]
@@ -140,8 +140,8 @@ class CompareValues(Block):
     def process(self, ours: Summary | None, theirs: Summary | None) -> None:
         self.summaries = [new or old for new, old in zip((ours, theirs), self.summaries, strict=True)]
 
-    def finish(self) -> Summary:
-        (ours, theirs), summary = self.summaries, Summary()
+    def finish(self) -> tuple[Summary, Summary]:
+        (ours, theirs), summary, others = self.summaries, Summary(), Summary()
         for name, fixed in self.values.items():
             if name not in ours or (fixed is None and name not in theirs):
                 self.warn(f"there is no value '{name}' to compare")
@@ -150,4 +150,5 @@ class CompareValues(Block):
             summary.add(f"{self.other_label}_{name}", other, unit, theirs.notes.get(name, ""))
             difference = one - other if isinstance(one, float | int) and isinstance(other, float | int) else None
             summary.add(f"difference_{name}", difference, unit)
-        return summary
+            others.add(name, other, unit)
+        return summary, others

@@ -16,15 +16,17 @@ blocks:
   product: {type: Multiply, about: high where both envelopes are wide}
   peaks: {type: PeakDetect, rule: every, min_distance_s: 0.35}                     # steps 7 and 8
   strong: {type: DropWeakPeaks, share: 0.02, about: ripple between beats is no beat}  # step 7
+  check: {use: bcg_heartbeat}                                                      # an addition
   hrv: {use: hrv, window_s: 60}                                                    # figure 3
 wires:
   - bcg -> resample -> band -> extrema
   - extrema -> upper -> upper_squared -> product.a
   - extrema -> lower -> lower_squared -> product.b
-  - product -> peaks -> strong
-  - strong -> hrv
+  - product -> peaks -> strong -> check.beats
+  - resample -> check.signal
+  - check -> hrv
 outputs:
-  beats: strong
+  beats: check
   rate: hrv.rate
   hrv: hrv.hrv
 headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms]

@@ -6,17 +6,19 @@ inputs:
 blocks:
   resample: {type: Resample, to_hz: 250, about: one rate for every scale}          # an addition
   band: {type: BandPass, low_hz: 0.5, high_hz: 10, about: the analog band}         # section II.C
-  peaks: {type: PeakDetect, rule: adaptive, min_distance_s: 0.45, threshold: 0.25, about: J waves}  # figure 4
+  peaks: {type: PeakDetect, rule: adaptive, min_distance_s: 0.45, threshold: 0.4, about: J waves}  # figure 4
+  check: {use: bcg_heartbeat}                                                      # an addition
   hrv: {use: hrv}
   spectrum: {type: Spectrum, window_s: 60, max_hz: 3}                              # figures 6 and 7
   breathing: {type: SpectralBreathing}
 wires:
-  - force -> resample -> band -> peaks
-  - peaks -> hrv
+  - force -> resample -> band -> peaks -> check.beats
+  - resample -> check.signal
+  - check -> hrv
   - resample -> spectrum -> breathing.spectra
-  - peaks -> breathing.beats
+  - check -> breathing.beats
 outputs:
-  beats: peaks
+  beats: check
   rate: hrv.rate
   hrv: hrv.hrv
   breathing: breathing.summary

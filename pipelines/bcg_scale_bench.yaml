@@ -24,6 +24,7 @@ blocks:
     breathing_rate_bpm: 12.6  # 0.21 Hz
     hf_variability: 0.02
     lf_variability: 0.02
+    j_wave_n: 2
     breathing_n: 0.3
     noise_n: 0
   blank: {type: AddBlank, level: "${weight_n}", about: a dead weight beside the person shows the noise}

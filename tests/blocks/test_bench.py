@@ -22,6 +22,7 @@ def test_a_blank_is_required():
 
 def test_values_stand_beside_others():
     ours, theirs = Summary().add("a", 3.0, "dB").add("b", 1.0), Summary().add("b", 4.0)
-    found = CompareValues(values={"a": 2, "b": None}, label="simulated", other_label="paper")(ours, theirs)
+    found, others = CompareValues(values={"a": 2, "b": None}, label="simulated", other_label="paper")(ours, theirs)
     assert (found["simulated_a"], found["paper_a"], found["difference_a"], found["difference_b"]) == (3, 2, 1, -3)
+    assert dict(others) == {"a": 2, "b": 4}
     assert found.units["paper_a"] == "dB"
