@@ -15,16 +15,21 @@ blocks:
   peaks: {type: PeakDetect, rule: running_mean, about: maxima above the mean since the last peak}
   # claims 2 to 5
   correct: {type: FCMCorrect, about: false peaks dropped and missed ones added}
+  # an addition: the chain above finds peaks in any noise
+  check: {use: heartbeat, about: no interval where no heartbeat is heard}
   # step 910
   hrv: {use: hrv}
 wires:
   - sound -> amplify -> square -> decimate -> band -> energy -> peaks -> correct.peaks
   - energy -> correct.envelope
-  - correct -> hrv
+  - decimate -> check.power
+  - correct -> check.beats
+  - check -> hrv
 outputs:
-  beats: correct
+  beats: check
   rate: hrv.rate
   hrv: hrv.hrv
+  coverage: check.coverage
 headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms]
 plots:
   - {kind: series, of: rate, y: rate_bpm, title: Heart rate}

@@ -5,6 +5,8 @@ import dataflow
 from blocks.hrv import HRV
 from blocks.simulators.heart_sounds import HeartSoundSimulator
 
+NOISE = np.random.default_rng(0).normal(size=60_000)
+
 
 @pytest.fixture(scope="module")
 def pipeline():
@@ -39,8 +41,8 @@ def test_no_interval_spans_a_gap_or_a_silence(pipeline, filling):
 
 @pytest.mark.parametrize(
     "samples",
-    [[], np.zeros(20_000), np.full(20_000, 0.3), np.full(20_000, np.nan), np.random.default_rng(0).normal(size=1000)],
-    ids=["empty", "silence", "flat", "missing", "half a second"],
+    [[], np.zeros(20_000), np.full(20_000, 0.3), np.full(20_000, np.nan), NOISE[:1000], NOISE],
+    ids=["empty", "silence", "flat", "missing", "half a second", "noise"],
 )
 def test_without_beats_there_is_no_rate_but_a_reason(pipeline, samples):
     result = pipeline.run(np.asarray(samples), rate_hz=2000)
