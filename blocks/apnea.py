@@ -73,7 +73,7 @@ class ApneaDetect(Windowed):
     shortest_s: float = param("the shortest event", 10.0, gt=0)
     longest_s: float = param("the longest event; a longer fall is more likely a loose sensor", 120.0, gt=0, le=600)
     baseline_s: float = param("the time on each side that sets the baselines", 120.0, ge=10, le=600)
-    blur_s: float = param("by how much smoothing the amplitude shortened a fall; it is added back", 1.0, ge=0, le=10)
+    blur_s: float = param("by how much smoothing the amplitude shortened a fall; it is added back", 2.0, ge=0, le=10)
 
     def check(self) -> None:
         if self.shortest_s >= self.longest_s:

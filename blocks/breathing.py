@@ -70,7 +70,7 @@ class ZeroCrossings(Windowed):
 
     outputs = {"crossings": EVENTS}
 
-    hysteresis: float = param("the share of the usual peak that the wave must pass on both sides", 0.2, ge=0, lt=1)
+    hysteresis: float = param("the share of the usual peak that the wave must pass on both sides", 0.15, ge=0, lt=1)
     memory_s: float = param("how far back the usual peak is taken from", 90.0, ge=0, le=3600)
     longest_s: float = param("a longer cycle is a pause, and has no interval_s", 13.0, gt=0)
 

@@ -32,6 +32,7 @@ outputs:
   hrv_segments: heart.hrv_segments
   snored_breaths: snored
   artefacts: breathing.artefacts
+  excluded: heart.excluded
   snore_sound: snore.sound
   night: night
   hrv: heart.hrv
@@ -39,6 +40,7 @@ outputs:
   breathing: breathing.breathing
   apnea: apnea.apnea
   snore: snore.snore
+  coverage: heart.coverage
   repairs: repair.summary
 headline:
   - night.heart_rate_bpm

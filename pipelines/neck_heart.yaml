@@ -14,18 +14,22 @@ blocks:
   integrate: {type: MovingAverage, window_s: 0.15}                             # claim 6 c
   envelope: {type: BandPass, low_hz: 0.5, high_hz: 3}                          # claims 3 and 6 d
   peaks: {type: PeakDetect, rule: adaptive, threshold: 0.2}                    # claim 6 e
+  check: {use: heartbeat}
   hrv: {use: hrv}                                                              # claim 7
   spectral: {type: SpectralHRV}                                                # claim 8
 wires:
   - acceleration -> slow -> band -> still -> slope -> square -> power -> normalise -> integrate -> envelope -> peaks
-  - peaks -> hrv
-  - peaks -> spectral
+  - peaks -> check -> hrv
+  - power -> check.power
+  - check -> spectral
 outputs:
-  beats: peaks
+  beats: check
   rate: hrv.rate
   hrv: hrv
   spectral_hrv: spectral
   hrv_segments: spectral.segments
+  excluded: check.excluded
+  coverage: check.coverage
 headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms, spectral_hrv.lf_hf]
 plots:
   - {kind: series, of: rate, y: rate_bpm, title: Heart rate}
