@@ -53,8 +53,10 @@ def _highest_apart(indices: Indices, order: Indices, distance: float) -> NDArray
 
 
 @kernel
-def _above_running_mean(x: Array, start: int, stop: int, indices: Indices, sums: Array) -> NDArray[np.bool_]:
-    """Which maxima, all within `start` to `stop`, exceed the mean since the last one that did, or since a gap."""
+def _above_running_mean(
+    x: Array, start: int, stop: int, indices: Indices, sums: Array, longest: int
+) -> NDArray[np.bool_]:
+    """Which maxima, all within `start` to `stop`, exceed the mean since the last one that did, or since a restart."""
     keep = np.zeros(len(indices), np.bool_)
     total, count, peak = sums[0], sums[1], 0
     for k in range(start, stop):
@@ -62,7 +64,7 @@ def _above_running_mean(x: Array, start: int, stop: int, indices: Indices, sums:
             if x[k] * count > total or count == 0:
                 keep[peak], total, count = True, 0.0, 0.0
             peak += 1
-        total, count = (total + x[k], count + 1) if x[k] == x[k] else (0.0, 0.0)
+        total, count = (total + x[k], count + 1) if x[k] == x[k] and count < longest else (0.0, 0.0)
     sums[0], sums[1] = total, count
     return keep
 
@@ -78,7 +80,8 @@ class PeakDetect(Windowed):
     The rules choose among the local maxima, and none depends on the signal's level.
 
     - `running_mean`: a maximum is a peak if it is above the mean of the samples since the last peak, or since the
-      start. Source: ES 2 680 478, step 908.
+      start. After `restart_s` without a peak the mean starts anew, or one knock would hide minutes of peaks.
+      Source: ES 2 680 478, step 908.
     - `adaptive`: a maximum is a peak if it reaches `threshold` of the way from the signal's median to its typical
       peak, which is the median of the highest samples in the five parts of `window_s` around it.
     - `every`: each maximum is a peak.
@@ -92,6 +95,7 @@ class PeakDetect(Windowed):
     min_distance_s: float | None = param(
         "of two maxima nearer than this only the higher counts; by default 0.3 s if adaptive, else none", None, ge=0
     )
+    restart_s: float = param("running_mean: the longest time over which the mean runs", 3.0, gt=0, le=1e6)
     threshold: float = param("adaptive: the share of the typical peak's height that a peak must reach", 0.3, ge=0)
     window_s: float = param("adaptive: the time that sets the level; a fifth of it should hold a peak", 10.0, ge=0.05)
 
@@ -130,7 +134,7 @@ class PeakDetect(Windowed):
         if self.rule == "adaptive":
             keep = samples[indices] >= self._level(samples) if len(indices) else keep[:0]
         elif self.rule == "running_mean":
-            keep = _above_running_mean(samples, start, stop, indices, self.sums)
+            keep = _above_running_mean(samples, start, stop, indices, self.sums, spec.samples(self.restart_s))
         else:
             keep = np.ones(len(indices), dtype=bool)
         indices, times = indices[keep], (first + places[keep]) / spec.rate_hz

@@ -49,3 +49,8 @@ def test_every_maximum_is_what_scipy_finds(distance):
     x = np.random.default_rng(5).normal(size=3000)
     peaks = PeakDetect(rule="every", min_distance_s=distance / 100)(x, rate_hz=100)
     np.testing.assert_array_equal(np.round(peaks["time_s"] * 100), signal.find_peaks(x, distance=distance)[0])
+
+
+def test_running_mean_recovers_from_a_knock():
+    found = PeakDetect()(bumps(BEATS) + 1e6 * bumps(BEATS[[5]]), rate_hz=100)["time_s"]
+    np.testing.assert_allclose(found[found > BEATS[9] + 0.1], BEATS[10:], atol=1e-3)
