@@ -80,7 +80,9 @@ def diagram(graph: Graph, plan: Plan | None = None, changed: Collection[str] = (
         label = _line(str(spec)) if isinstance(spec, SignalSpec) else ""
         named = tail.role == "block" and wire_name(graph, source) != source.node
         port = source.port if named and source.port != head.name else ""
-        return Arrow(tail, head, graph.kind(source), source, target, label, _line(port), _line(head_port))
+        kind = graph.kind(source)
+        ports = [_line(name) if name != kind else "" for name in (port, head_port)]  # The dashes tell the kind.
+        return Arrow(tail, head, kind, source, target, label, *ports)
 
     arrows: dict[tuple[End, Box, str], Arrow] = {}
     for wire in graph.wires:
@@ -151,7 +153,10 @@ def _rows(blocks: list[Box], feeders: dict[Box, list[Box]], columns: int) -> lis
         # A used pipeline that fits in a row of its own is not broken.
         whole = [other for other in blocks[place:] if other.path[:1] == box.path[:1]] if box.path else [box]
         opens = not place or blocks[place - 1].path[:1] != box.path[:1]
-        if depth(rows[-1] + (whole if opens and depth(whole) <= columns else [box])) > columns:
+        too_long = depth(rows[-1] + (whole if opens and depth(whole) <= columns else [box])) > columns
+        # Nor does one begin in a row that carries on with something else.
+        apart = opens and box.path and len(rows) > 1 and not set(feeders[box]) & set(rows[-1])
+        if too_long or apart:
             rows.append([])
         rows[-1].append(box)
     return rows

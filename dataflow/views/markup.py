@@ -17,7 +17,7 @@ from dataflow.views.wording import printable
 _WIDTH, _HEIGHT = 4000, 1000  # Coordinates are whole numbers on this grid.
 _MOST_DOTS = 6000  # Beyond this, dots that would cover one another are merged.
 _ROWS_TO_AN_AXIS = 6  # In a stack, so that an axis is always on the screen.
-_LANE_REM, _LONGEST_LANE_NAME = 1.6, 18
+_LANE_REM = 1.6
 
 
 def chart_html(chart: Chart) -> str:
@@ -68,9 +68,8 @@ def _plot(chart: Chart, x: Scale, y: Scale) -> str:
     else:
         grid += "".join(f"M0 {at:.0f}H{_WIDTH}" for at in _down(y, np.array(list(y.ticks))))
     for at, text in y.ticks.items():
-        ticks += (
-            f'<span style="bottom:{y.share(at):.1%}" title="{_text(text)}">{_text(text, _LONGEST_LANE_NAME)}</span>'
-        )
+        tooltip = f' title="{_text(text)}"' * bool(chart.y.names)
+        ticks += f'<span style="bottom:{y.share(at):.1%}"{tooltip}>{_text(text)}</span>'
     paths = "".join(_path(mark, x, y) for mark in chart.marks)
     return (
         f'<div class="plot"{height}><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '

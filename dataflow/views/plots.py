@@ -1,6 +1,6 @@
 """The charts of a run's results: those that its pipeline asks for, and those that follow from its outputs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ _POINTS = 1000
 _SPECTRUM_POINTS = 500
 _WAVEFORM_POINTS = 300
 _SHOWN_DECADES = 12  # Below this a spectrum is rounding error.
+_ROW_DECADES = 6
 _INTERVAL = "interval_s"
 
 
@@ -28,9 +29,7 @@ class _CannotPlot(Exception):
 
 def plot_charts(recorder: Recorder) -> list[Chart]:
     """The charts, each with a `name` of its kind and wire. One with no marks has the reason in its `note`."""
-    # A pipeline may ask again for a plot of one that it uses; then its own title and place count.
-    asked = {replace(plot, title=""): plot for plot in reversed(recorder.graph.plots)}
-    plots = [plot for plot in [*reversed(asked.values()), *_usual_plots(recorder)] if plot.of in recorder.tracks]
+    plots = [plot for plot in [*_asked_plots(recorder), *_usual_plots(recorder)] if plot.of in recorder.tracks]
     timelines = [p for p in plots if p.kind == "timeline" and isinstance(recorder.tracks[p.of], EventsTrack)]
     charts = []
     for plot in plots[:_MOST_CHARTS]:
@@ -39,6 +38,15 @@ def plot_charts(recorder: Recorder) -> list[Chart]:
         elif plot is timelines[0]:
             charts.append(_timeline(recorder, timelines))
     return charts
+
+
+def _asked_plots(recorder: Recorder) -> Iterable[Plot]:
+    """The pipeline's own plots, which the graph lists last; then any others of the pipelines that it uses."""
+    plots, found = recorder.graph.plots, dict[Plot, Plot]()
+    files = [plot.where.file if plot.where else "" for plot in plots]
+    for _, plot in sorted(zip(files, plots, strict=True), key=lambda entry: entry[0] != files[-1]):
+        found.setdefault(replace(plot, title=""), plot)
+    return found.values()
 
 
 def _usual_plots(recorder: Recorder) -> Iterator[Plot]:
@@ -57,13 +65,13 @@ def _usual_plots(recorder: Recorder) -> Iterator[Plot]:
             if not graph.plots:
                 usual += [Plot("poincare", end, _INTERVAL)] * (_INTERVAL in columns)
                 usual += [Plot("histogram", end)] * bool(columns) + [Plot("waveforms", end)] * bool(track.waveforms)
-    asked = {plot.kind for plot in graph.plots}
-    yield from (plot for plot in usual if not graph.plots or plot.kind not in {*asked, "spectrum"})
-    spectra = {plot.of for plot in (graph.plots or usual) if plot.kind == "spectrum"}
-    for end, track in recorder.tracks.items():
-        enters = not end.port or not graph.nodes[end.node].block.inputs
-        if enters and isinstance(track, SignalTrack) and end not in spectra:
-            yield Plot("spectrum", end)
+    signals = [end for end, track in recorder.tracks.items() if isinstance(track, SignalTrack)]
+    entering = [end for end in signals if not end.port or not graph.nodes[end.node].block.inputs]
+    kinds = {plot.kind for plot in graph.plots if plot.kind != "spectrum" or plot.of in signals}
+    shown = {plot.of for plot in graph.plots}
+    for plot in dict.fromkeys([*usual, *(Plot("spectrum", end) for end in entering)]):
+        if plot.kind not in kinds and (plot.kind == "spectrum" or plot.of not in shown):
+            yield plot
 
 
 def _name(recorder: Recorder, end: End) -> str:
@@ -85,6 +93,8 @@ def _chart(recorder: Recorder, plot: Plot) -> Chart:
         chart = Chart(f"{plot.kind} of {name}", note=str(reason))
     if chart.x.scale == "time":
         chart.x = replace(chart.x, limits=(0.0, recorder.duration_s))
+    if plot.title and chart.marks and plot.of not in recorder.graph.outputs.values():
+        chart.note = " · ".join(filter(None, [f"of {name}", chart.note]))  # Two used pipelines may share a title.
     return replace(chart, title=plot.title or chart.title, name=f"{plot.kind}-{name}")
 
 
@@ -165,10 +175,17 @@ def _waveforms(track: EventsTrack, name: str, named: list[str], spectra: bool) -
     # Spectra can be averaged; waveforms in time need not be aligned.
     if column.step_unit == "Hz" and len(rows) > 1 and len({len(row) for row in rows}) == 1:
         marks.append(replace(_outline(np.median(rows, axis=0), column.step, RED, 1.0), label="median"))
+    elif len(rows) > 1:
+        marks.append(replace(_outline(rows[len(rows) // 2], column.step, RED, 1.0), label="one of them"))
     along = {"Hz": "frequency (Hz)", "s": "time within the row (s)"}.get(column.step_unit, column.step_unit)
     note = f"{len(rows)} of {track.rows.count} rows" if track.rows.count > 1 else ""
     title = f"{'Spectra' if spectra else 'Waveforms'} of {name}"
-    return Chart(title, Axis(along), Axis(axis_label(columns[0], column.unit)), marks, note)
+    y, values = Axis(axis_label(columns[0], column.unit)), np.concatenate(rows)
+    values = values[np.isfinite(values)]
+    if spectra and values.min() >= 0 < values.max():
+        top = float(values.max())
+        y = replace(y, scale="log", limits=(max(float(values.min()), top / 10**_ROW_DECADES), 2 * top))
+    return Chart(title, Axis(along), y, marks, note)
 
 
 def _outline(row: Array, step: float, tint: str, opacity: float) -> Line:

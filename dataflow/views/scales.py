@@ -46,7 +46,7 @@ def scale_of(chart: Chart, which: Literal["x", "y"], most_ticks: int = 6) -> Sca
         parts = [_extent(mark, side) for mark in chart.marks for side in ("xy" if chart.square else which)]
         low, high = _fitted(np.concatenate([np.empty(0), *parts]), axis.scale == "log")
         if which == "y" and any(isinstance(mark, Bars) for mark in chart.marks):
-            low = 0.0
+            low, high = 0.0, max(high, most_ticks - 1.0)  # So that the ticks are whole counts.
     if axis.scale == "log":
         return Scale(low, high, _log_ticks(low, high, most_ticks), axis.label, log=True)
     if axis.scale == "time":
@@ -98,7 +98,7 @@ def _ticks(low: float, high: float, most: int) -> dict[float, str]:
     while len(values := _multiples(low, high, step)) < 2:
         step = round_step(step / 2.6)
     largest = max(map(abs, values))
-    if step >= 1e-4 and largest < 1e6:
+    if step >= 1e-3 and largest < 1e6:
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
         return {value: f"{value:.{decimals}f}".replace("-", "−") if value else "0" for value in values}
     digits = math.floor(math.log10(largest) + 1e-9) - math.floor(math.log10(step) + 1e-9)

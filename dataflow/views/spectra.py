@@ -1,6 +1,7 @@
 """A signal's mean power spectrum, at a cost that hardly grows with its length."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,11 @@ _FEWEST_SAMPLES = 16
 _LEAST_PRESENT = 0.9  # The share of a segment that must be there.
 
 
+@lru_cache(maxsize=16)
+def _hann(length: int) -> Array:
+    return np.hanning(length + 1)[:-1].astype(np.float64)
+
+
 class MeanSpectrum:
     """The mean periodogram of Hann-windowed segments, each less its mean.
 
@@ -22,7 +28,7 @@ class MeanSpectrum:
     def __init__(self, rate_hz: float, channels: int) -> None:
         self.rate_hz = rate_hz
         self.length = int(np.clip(2 ** math.ceil(math.log2(_SEGMENT_S * rate_hz)), _SHORTEST, _LONGEST))
-        self._segment = np.empty((self.length, channels))
+        self._segment = np.empty((self.length, channels), order="F")  # Each channel in one piece is quicker.
         self._sum, self._weights = np.zeros((self.length // 2 + 1, channels)), np.zeros(channels)
         self._start = self._filled = self._taken = 0
 
@@ -52,11 +58,11 @@ class MeanSpectrum:
 
     def _periodogram(self, segment: Array) -> tuple[Array, Array]:
         present = np.isfinite(segment)
-        counts, window = present.sum(axis=0), np.hanning(len(segment) + 1)[:-1]
+        counts, window = present.sum(axis=0), _hann(len(segment))
         with np.errstate(over="ignore", invalid="ignore"):
             means = np.where(present, segment, 0.0).sum(axis=0) / np.maximum(counts, 1)
             spectrum = np.fft.rfft(np.where(present, segment - means, 0.0) * window[:, None], axis=0)
-            density = np.abs(spectrum) ** 2 / (self.rate_hz * np.sum(window**2))
+            density = (spectrum.real**2 + spectrum.imag**2) / (self.rate_hz * np.sum(window**2))
             density[1 : (len(segment) + 1) // 2] *= 2
         usable = (counts >= _LEAST_PRESENT * len(segment)) & np.isfinite(density).all(axis=0)
         return np.where(usable, density, 0.0), usable.astype(np.float64)

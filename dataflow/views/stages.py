@@ -8,7 +8,7 @@ import numpy as np
 from dataflow.core.errors import UsageError
 from dataflow.core.graph import End
 from dataflow.core.streams import Events
-from dataflow.views.charts import RED, Axis, Band, Chart, Line, Mark, colour
+from dataflow.views.charts import RED, Axis, Chart, Mark, colour
 from dataflow.views.marks import (
     are_episodes,
     flag_marks,
@@ -21,6 +21,7 @@ from dataflow.views.marks import (
     spans,
     text_column,
 )
+from dataflow.views.ranges import cut_outliers, level_channels
 from dataflow.views.recorder import CLOSE_UPS_S, EventsTrack, Recorder, SignalTrack, SummaryTrack
 from dataflow.views.wording import axis_label, wire_name
 
@@ -30,7 +31,6 @@ _MOST_MARKED = 120  # More instants than this would hide the signal.
 _ROWS_IN_A_CLOSE_UP = 8
 _SHORTEST_S, _USUAL_S, _LONGEST_S = 2.0, 10.0, 60.0
 _ENOUGH_BINS = 400  # Across a close-up, for the shapes in it to show.
-_OUTLIER_SHARE, _OUTLIER_RATIO = 0.02, 5.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def stage_charts(
         chart = Chart(wire_name(graph, end), Axis("time", (from_s, to_s), "time"))
         if isinstance(track, SignalTrack):
             chart.marks = signal_marks(track, from_s, to_s, points)
-            facts = [str(track.spec), _cut_outliers(chart)]
+            facts = [str(track.spec), level_channels(chart), cut_outliers(chart)]
             if len(track.channels) < len(track.spec.channels):
                 facts.append(f"the first {len(track.channels)} are shown")
             output = marked or leads_to.get(end, "")
@@ -99,20 +99,6 @@ def _overlay(recorder: Recorder, output: str, from_s: float, to_s: float, label:
     return [spans(events, opacity=0.2 if are_episodes(events) else 0.55, label=label)]
 
 
-def _cut_outliers(chart: Chart) -> str:
-    """Narrow the range where a few large excursions would flatten all else, and say so."""
-    traces = [(m.y, m.y) if isinstance(m, Line) else (m.low, m.high) for m in chart.marks if isinstance(m, Line | Band)]
-    low, high = (np.concatenate(side) for side in zip(*traces, strict=True))
-    if np.count_nonzero(present := np.isfinite(low) & np.isfinite(high)) < 1 / _OUTLIER_SHARE:
-        return ""
-    low, high = low[present], high[present]
-    bottom, top = float(np.quantile(low, _OUTLIER_SHARE)), float(np.quantile(high, 1 - _OUTLIER_SHARE))
-    if not 1e-9 * abs(top) < (usual := top - bottom) < np.ptp([low.min(), high.max()]) / _OUTLIER_RATIO:
-        return ""
-    chart.y = Axis(limits=(max(bottom - usual, low.min() - usual / 10), min(top + usual, high.max() + usual / 10)))
-    return "extremes are off the scale"
-
-
 def _show_events(
     chart: Chart, recorder: Recorder, end: End, track: EventsTrack, from_s: float, to_s: float
 ) -> list[str]:
@@ -122,7 +108,7 @@ def _show_events(
     column = "" if are_episodes(track.rows.events) else _telling_column(recorder, end, track, events)
     if column:
         chart.marks = series_marks(events, column)
-        facts += [axis_label(column, track.spec.columns[column].unit), _cut_outliers(chart)]
+        facts += [axis_label(column, track.spec.columns[column].unit), cut_outliers(chart)]
         if len(events) <= _MOST_MARKED and "time_s" in events and not on_a_grid(track.rows.events):
             chart.marks = [spans(events, opacity=0.55), *chart.marks, *flag_marks(events, column)]
     else:

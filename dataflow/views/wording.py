@@ -26,6 +26,8 @@ def value_text(value: Any, digits: int = 4) -> str:
         return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(value_text(item, digits) for item in value)}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {value_text(item, digits)}" for key, item in value.items()) + "}"
     return str(value)
 
 

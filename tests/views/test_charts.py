@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from dataflow import Events, Graph, Signal
+from dataflow import Events, Graph, Signal, loads
 from dataflow.views.charts import Axis, Band, Bars, Chart, Dots, Line, Rule, Spans
 from dataflow.views.figures import figure_bytes
 from dataflow.views.markup import chart_html
@@ -89,7 +89,7 @@ def test_a_timeline_has_a_lane_for_each_kind():
 
 def test_long_waveforms_keep_their_peaks():
     chart = plotted(("waveforms",), shape=[np.eye(1, 5000, 1234 + k)[0] for k in range(100)])
-    assert len(chart.marks) == 50 and all(len(line.x) <= 300 and line.y.max() == 1 for line in chart.marks)
+    assert len(chart.marks) == 51 and all(len(line.x) <= 300 and line.y.max() == 1 for line in chart.marks)
 
 
 def test_a_plot_that_cannot_be_drawn_says_why():
@@ -128,3 +128,24 @@ def test_a_figure_keeps_text_as_text_and_its_bytes_repeat():
     svg = figure_bytes([chart], "svg")
     assert {HOSTILE, "_a", "b"} <= {text.text for text in ElementTree.fromstring(svg).findall(".//{*}text")}
     assert svg == figure_bytes([chart], "svg")
+
+
+def test_a_plot_that_a_used_pipeline_asks_for_too_is_drawn_once():
+    text = """
+    format: 1
+    inputs: {beats: {kind: events}}
+    blocks: {hrv: {use: hrv}}
+    wires: [beats -> hrv]
+    outputs: {rate: hrv.rate}
+    plots: [{kind: series, of: rate, y: rate_bpm, title: Mine}]
+    """
+    rows = Events({"time_s": np.arange(30.0), "interval_s": np.ones(30)})
+    charts = plot_charts(record(loads(text).graph, rows))
+    assert [chart.title for chart in charts if chart.name == "series-rate"] == ["Mine"] == [charts[0].title]
+
+
+def test_channels_far_apart_are_levelled():
+    samples = pulses(5).samples[:, None] + [0, 100]
+    (chart,) = stage_charts(record(Graph().input("x", channels="all"), Signal(samples, 100)))
+    np.testing.assert_allclose(chart.marks[1].y, samples[:, 0] - np.median(samples[:, 0]), atol=1e-9)
+    assert "less its median" in chart.note

@@ -73,7 +73,7 @@ def test_ten_noisy_hours_of_forty_stages_fit_in_5_mb():
 
 
 def test_figures_have_safe_and_distinct_names(hostile):
-    hostile.plots = [Plot("spectrum", End("i" + HOSTILE))] * 2
+    hostile.plots = [Plot("spectrum", End("i" + HOSTILE), x) for x in "ab"]
     files = render_figures(record(hostile, pulses(5)), "png")
     assert all(re.fullmatch(r"[a-z0-9_-]+\.png", name) and data[1:4] == b"PNG" for name, data in files.items())
     assert {"graph.png", "stages.png"} <= set(files) and sum(name.startswith("spectrum") for name in files) == 2
