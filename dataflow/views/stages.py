@@ -149,7 +149,7 @@ def _first_outputs(recorder: Recorder) -> dict[End, str]:
 
 def close_ups(recorder: Recorder) -> list[CloseUp]:
     """For each output that is marked on some signal, a stretch short enough to show single rows of it."""
-    found = []
+    found: list[CloseUp] = []
     for output in dict.fromkeys(_first_outputs(recorder).values()) or [""]:
         ends = upstream(recorder, recorder.graph.outputs[output]) if output else list(recorder.tracks)
         signals = [track for end in ends if isinstance(track := recorder.tracks[end], SignalTrack)]
