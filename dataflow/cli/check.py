@@ -2,9 +2,6 @@
 
 import math
 import sys
-from typing import Annotated
-
-import typer
 
 from dataflow.cli import options
 from dataflow.cli.tables import print_table
@@ -16,7 +13,7 @@ from dataflow.core.specs import EventsSpec
 def command(
     pipeline: options.PipelineName,
     rate: options.Rate = None,
-    unit: Annotated[str, typer.Option("--unit", metavar="UNIT", help="The inputs' unit.")] = "",
+    unit: options.Unit = "",
     values: options.Set = None,
     swaps: options.Swap = None,
     params: options.Params = None,

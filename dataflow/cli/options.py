@@ -13,6 +13,8 @@ from dataflow.core.streams import checked_rate
 if TYPE_CHECKING:
     from dataflow.pipeline import Pipeline
 
+_MOST_CHANNELS = 1024
+
 
 def _rate(rate_hz: float | None) -> float | None:
     return None if rate_hz is None else checked_rate(rate_hz)
@@ -42,6 +44,18 @@ InputFile = Annotated[
 TimeUnit = Annotated[
     str | None, typer.Option("--time-unit", metavar="UNIT", help="The unit of a table's time column: s, ms, us, ns.")
 ]
+Unit = Annotated[str, typer.Option("--unit", metavar="UNIT", help="The samples' unit.")]
+Format = Annotated[
+    str,
+    typer.Option(
+        "--format", metavar="NAME", help="Of stdin or a port: text, u8, s16le, s16be, s24le, s32le, f32le or f64le."
+    ),
+]
+ChannelNames = Annotated[
+    str, typer.Option("--channels", metavar="COUNT_OR_NAMES", help="The source's channels, as 3 or x,y,z.")
+]
+Baud = Annotated[int, typer.Option("--baud", metavar="N", min=1, help="A serial port's speed.")]
+Speed = Annotated[float, typer.Option("--speed", metavar="TIMES", min=0, help="A replay's pace; 0 is the fastest.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -64,6 +78,14 @@ def channel_choices(words: Iterable[str] | None) -> dict[str | None, str]:
         key, choice = (name.strip(), choice) if equals else (None, word)
         found[key] = f"{found[key]},{choice}" if key in found else choice
     return found
+
+
+def channel_names(channels: str) -> tuple[str, ...]:
+    """The value of `--channels`: names, or a count, which stands for 0, 1, 2 and so on."""
+    count = int(channels) if channels.isdecimal() else channels.count(",") + 1
+    if not 0 < count <= _MOST_CHANNELS:
+        raise UsageError(f"--channels takes names, or a count from 1 to {_MOST_CHANNELS}, not {channels}")
+    return tuple(map(str, range(count)) if channels.isdecimal() else map(str.strip, channels.split(",")))
 
 
 def load_plugins(files: Iterable[Path] | None) -> None:

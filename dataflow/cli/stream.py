@@ -13,11 +13,9 @@ import typer
 
 from dataflow.cli import options
 from dataflow.cli.tables import print_table
-from dataflow.core.errors import UsageError
 from dataflow.core.result import Result
 from dataflow.core.streams import Summary
 from dataflow.experiments.live import Keeping, LiveRun
-from dataflow.io.live.decoding import FORMATS
 from dataflow.io.live.json_lines import JsonLines
 from dataflow.io.live.opening import open_source
 from dataflow.io.live.session import Gap
@@ -25,7 +23,6 @@ from dataflow.io.live.source import SourceOptions
 
 _REDRAW_S = 0.1
 _STALLED_S = 3.0
-_MOST_CHANNELS = 1024
 
 
 def _option(flag: str, metavar: str, about: str, **limits: Any) -> Any:
@@ -36,14 +33,14 @@ def command(
     pipeline: options.PipelineName,
     source: Annotated[str, _option("--from", "SOURCE", "stdin, serial:PORT, mic, mic:DEVICE, or a file to replay.")],
     rate: options.Rate = None,
-    format: Annotated[str, _option("--format", "NAME", f"Of stdin or a port: {', '.join(FORMATS)}.")] = "text",
-    names: Annotated[str, _option("--channels", "COUNT_OR_NAMES", "The source's channels, as 3 or x,y,z.")] = "1",
+    format: options.Format = "text",
+    names: options.ChannelNames = "1",
     channels: options.Channel = None,
-    unit: Annotated[str, _option("--unit", "UNIT", "The samples' unit.")] = "",
+    unit: options.Unit = "",
     time_unit: options.TimeUnit = None,
-    baud: Annotated[int, _option("--baud", "N", "A serial port's speed.", min=1)] = 115200,
+    baud: options.Baud = 115200,
     reconnect: Annotated[float, _option("--reconnect", "SECONDS", "Wait for an unplugged port.", min=0)] = 10.0,
-    speed: Annotated[float, _option("--speed", "TIMES", "A replay's pace; 0 is as fast as it goes.", min=0)] = 1.0,
+    speed: options.Speed = 1.0,
     buffer: Annotated[float, _option("--buffer", "SECONDS", "The most that is queued.", min=0, max=3600)] = 30.0,
     out: Annotated[Path | None, _option("--out", "DIR", "Write a folder of results here at the end.")] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave report.html out of it.")] = False,
@@ -61,7 +58,9 @@ def command(
     """Run a pipeline live. Ctrl-C ends the recording, flushes the last events and writes the summary."""
     loaded = options.load_pipeline(pipeline, values, swaps, params, plugins)
     choices = options.channel_choices(channels)
-    settings = SourceOptions(rate, unit, format, _names(names), choices, time_unit, baud, speed, buffer, reconnect)
+    settings = SourceOptions(
+        rate, unit, format, options.channel_names(names), choices, time_unit, baud, speed, buffer, reconnect
+    )
     with open_source(source, loaded.graph.inputs, settings) as opened, _stop_on_signals() as stop:
         run = LiveRun(loaded, opened, Keeping(out, record, checkpoint, every, not no_report))
         if as_json or not sys.stdout.isatty():
@@ -74,13 +73,6 @@ def command(
         print(f"results are in {run.folder}", file=sys.stderr)
     if opened.failure:
         raise opened.failure
-
-
-def _names(channels: str) -> tuple[str, ...]:
-    count = int(channels) if channels.isdecimal() else channels.count(",") + 1
-    if not 0 < count <= _MOST_CHANNELS:
-        raise UsageError(f"--channels takes names, or a count from 1 to {_MOST_CHANNELS}, not {channels}")
-    return tuple(map(str, range(count)) if channels.isdecimal() else map(str.strip, channels.split(",")))
 
 
 @contextmanager
