@@ -14,6 +14,7 @@ blocks:
 wires:
   - ecg -> smooth -> band -> square -> energy -> qrs.energy
   - smooth -> qrs.ecg
+  - ecg -> qrs.raw
   - qrs -> hrv
 outputs:
   beats: qrs

@@ -19,18 +19,27 @@ blocks:
     if_absent: >-
       no pressure without a calibration: the method's coefficients are not published.
       Make one with `cardioflow fit` and pass it with --params
+  # An addition, beside the method: it changes no figure, but warns if the sound holds no heartbeat.
+  envelopes: {type: BandEnvelopes, edges_hz: [25, 50, 100, 200, 400]}
+  track: {type: S2Track}
+  check: {type: BeatGate, drop: false}
 wires:
   - ecg -> beats -> window -> isolate -> sweep -> calibration
   - pcg -> isolate.sound
   - pcg -> sweep.sound
   - calibration -> fmax
   - calibration -> pap
+  - beats -> track
+  - pcg -> envelopes -> track.envelopes
+  - beats -> check
+  - track.absent -> check.absent
 outputs:
   s2: calibration
   beats: beats
   fmax: fmax
   pap: pap
   hrv: beats.hrv
+  coverage: check.coverage
 headline: [pap.pap_mmhg, pap.confidence, fmax.fmax_hz, fmax.spread_hz, fmax.beats, hrv.mean_rate_bpm]
 plots:
   - {kind: waveforms, of: isolate, y: sound, title: The isolated second sounds}

@@ -35,7 +35,9 @@ class QRSDetect(Block):
     """Finds the beats of an ECG of either polarity, with their R times and QRS onsets.
 
     `energy` is the ECG band-passed to the QRS complex, squared and averaged over about 0.1 s; `ecg` is the ECG
-    with its hum smoothed away. Each peak of the energy is weighed by its height against the beats around it, by
+    with its hum smoothed away, and `raw` as it was recorded.
+
+    Each peak of the energy is weighed by its height against the beats around it, by
     whether it could be the P or T wave of a neighbour, and by whether its shape recurs. Dynamic programming then
     picks the series with the most evidence and the least surprising rhythm. Where the highest peaks neither stand
     out nor repeat, as in noise or hum, there are no beats.
@@ -44,7 +46,7 @@ class QRSDetect(Block):
     segment. `interval_s` is NaN across missing, flat and noisy stretches.
     """
 
-    inputs = {"energy": SIGNAL, "ecg": SIGNAL}
+    inputs = {"energy": SIGNAL, "ecg": SIGNAL, "raw": SIGNAL}
     outputs = {"beats": EVENTS}
     any_rates = True  # Its own buffers line the inputs up, which saves a copy of each.
 
@@ -53,9 +55,9 @@ class QRSDetect(Block):
     refractory_s: float = param("the shortest time between two beats", 0.22, ge=0.17, le=1)
     longest_interval_s: float = param("a longer time without a beat is a gap, not an interval", 6.0, gt=0, le=8)
 
-    def bind(self, energy: SignalSpec, ecg: SignalSpec) -> EventsSpec:
-        if energy.rate_hz != ecg.rate_hz:
-            raise Refusal(f"needs the energy and the ECG at one rate, not {energy.rate_hz:g} and {ecg.rate_hz:g} Hz")
+    def bind(self, energy: SignalSpec, ecg: SignalSpec, raw: SignalSpec) -> EventsSpec:
+        if not energy.rate_hz == ecg.rate_hz == raw.rate_hz:
+            raise Refusal(f"needs its inputs at one rate, not {energy}; {ecg}; and {raw}")
         if ecg.rate_hz < _LOWEST_RATE_HZ:
             raise RateTooLow(f"needs an ECG sampled at {_LOWEST_RATE_HZ:g} Hz or more, not {ecg.rate_hz:g} Hz")
         return EventsSpec.of(time_s="s", interval_s="s", onset_s=INSTANT)
@@ -65,16 +67,16 @@ class QRSDetect(Block):
         return (1 + CELLS_AFTER) * CELL_S + 2 * REACH_S
 
     def start(self) -> None:
-        self.energy, self.ecg = SampleBuffer(), SampleBuffer()
+        self.held = [SampleBuffer() for _ in self.inputs]
         self.waves = np.empty((0, COLUMNS))
         self.searched = 0
         self.cells_done = 0
         self.carried = np.array([-np.inf, np.nan, 0.0, 0.0, np.nan])
         self.found = 0
 
-    def process(self, energy: Array, ecg: Array) -> Events | None:
-        self.energy.append(energy)
-        self.ecg.append(ecg)
+    def process(self, *signals: Array) -> Events | None:
+        for held, samples in zip(self.held, signals, strict=True):
+            held.append(samples)
         cells = math.floor((self._end / self.spec.rate_hz - REACH_S) / CELL_S)
         if cells - CELLS_AFTER <= self.cells_done:
             return None
@@ -88,21 +90,21 @@ class QRSDetect(Block):
 
     @property
     def _end(self) -> int:
-        return min(self.ecg.end, self.energy.end)
+        return min(held.end for held in self.held)
 
     def _decide(self, stop: int, cells: int) -> Events:
         """Search the samples up to `stop` for waves, and decide the cells up to `cells`."""
-        rate_hz, first = self.spec.rate_hz, self.ecg.first
-        ecg, energy = self.ecg.get(first, self._end), self.energy.get(first, self._end)
-        new = find_waves(ecg, energy, first, self.searched, stop, rate_hz, self.energy_lag_s)
+        rate_hz, first = self.spec.rate_hz, self.held[0].first
+        energy, ecg, raw = (held.get(first, self._end) for held in self.held)
+        new = find_waves(ecg, energy, raw, first, self.searched, stop, rate_hz, self.energy_lag_s)
         waves = np.concatenate([self.waves, new])
         settings = self.threshold, self.refractory_s, self.longest_interval_s
         beats = _beats(waves, ecg, first, rate_hz, self.cells_done, cells, self.carried, *settings)
         self.searched, self.cells_done, self.found = stop, cells, self.found + len(beats)
         kept_s = (cells - CELLS_BEFORE) * CELL_S
         self.waves = waves[np.searchsorted(waves[:, TIME], kept_s) :].copy()
-        for buffer in (self.ecg, self.energy):
-            buffer.drop_before(self.spec.index(kept_s - REACH_S))
+        for held in self.held:
+            held.drop_before(self.spec.index(kept_s - REACH_S))
         columns = dict(zip(("time_s", "interval_s", "onset_s"), beats.T.copy(), strict=True))
         return Events(columns, cells * CELL_S - REACH_S)
 

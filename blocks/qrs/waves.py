@@ -1,6 +1,6 @@
 """Measuring the waves of an ECG: each peak of its QRS energy becomes a row of a table.
 
-The kernels take stretches of the ECG and of its energy that both begin at sample `first` of the recording.
+The kernels take stretches of the ECG, smoothed and raw, and of its energy that all begin at sample `first` of the recording.
 """
 
 import math
@@ -23,6 +23,7 @@ _BASELINE_S = 0.13  # This far from its middle, even a wide complex has not begu
 _SHAPE_STEP_S = 0.014
 _VALLEY_S = 0.26
 _DWARFED = 6.0  # A peak this many times lower than one so near is not worth measuring.
+_RESIDUE = 1e-7  # Where smoothing cancels hum exactly, it leaves rounding errors of up to this share.
 _GRID_S = 0.008  # The energy is smooth, so its valleys are looked for on a grid this coarse.
 _STEP_SHARE = 0.8  # A wave that keeps this share of its travel never came back: an electrode moved.
 _MOVING_SHARE = 0.12  # A wave that moves in fewer of its samples is a glitch on a flat line.
@@ -32,7 +33,9 @@ _ONSET_REACH_S = 0.15
 
 
 @kernel
-def find_waves(ecg: Array, energy: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float) -> Array:
+def find_waves(
+    ecg: Array, energy: Array, raw: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float
+) -> Array:
     """The table of the waves whose energy peaks from sample `start` up to `stop`."""
     apart, lag = max(1, round(_APART_S * rate_hz)), round(lag_s * rate_hz)
     table, count = np.empty(((stop - start) // apart + 1, COLUMNS)), 0
@@ -42,7 +45,7 @@ def find_waves(ecg: Array, energy: Array, first: int, start: int, stop: int, rat
         row, height = table[count], math.sqrt(energy[k])
         if max(ridge_before, ridge_after) < _DWARFED * height and _measure(ecg, max(k - lag, 0), rate_hz, first, row):
             row[TIME], row[HEIGHT], row[FLOOR] = (first + k) / rate_hz, height, (valley_before + valley_after) / 2
-            count += 1
+            count += row[SWING] > _RESIDUE * (abs(raw[k]) + abs(raw[k - 1]))
     return table[:count]
 
 

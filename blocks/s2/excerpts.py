@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dataflow.core import EVENTS, SIGNAL, Array, Block, EventBuffer, Events, SampleBuffer
+from dataflow.core import EVENTS, SIGNAL, Array, Block, EventBuffer, Events, SampleBuffer, param
 
 
 class ExcerptBlock(Block):
@@ -14,12 +14,13 @@ class ExcerptBlock(Block):
     any_rates = True
     inputs = {"rows": EVENTS.needing(start_s="s", end_s="s"), "sound": SIGNAL}
     outputs = {"rows": EVENTS}
-    # Of a longer interval only this much is read. S2 lasts up to 0.12 s.
-    _longest_s = 0.25
 
-    def margins_s(self) -> tuple[float, float]:
-        """How much sound `measure` reads before a row's start and after its end."""
-        return 0.0, 0.0
+    longest_s: float = param("of a longer row only this much is read; it sets the latency", 0.25, gt=0, le=10)
+
+    @property
+    def lead_s(self) -> float:
+        """How much sound `measure` reads before a row's start."""
+        return 0.0
 
     def measure(self, rows: Events) -> Events:
         """The output for some rows. `span` gives their samples' places in `self.samples`."""
@@ -27,11 +28,11 @@ class ExcerptBlock(Block):
 
     def span(self, start_s: float, end_s: float) -> tuple[int, int]:
         """The first sample of a row, and the one after its last."""
-        return self.spec.index(start_s), self.spec.index(min(end_s, start_s + self._longest_s))
+        return self.spec.index(start_s), self.spec.index(min(end_s, start_s + self.longest_s))
 
     @property
     def latency_s(self) -> float:
-        return self._longest_s + self.margins_s()[1] + 2 / self.spec.rate_hz
+        return self.longest_s + 2 / self.spec.rate_hz
 
     def start(self) -> None:
         self.pending, self.samples = EventBuffer(self.specs[0]), SampleBuffer()
@@ -41,7 +42,7 @@ class ExcerptBlock(Block):
         self.samples.append(sound)
         ready_s = min(self.pending.until_s, self.samples.end / self.spec.rate_hz - self.latency_s)
         measured = self._measured(self.pending.take_before(ready_s))
-        self.samples.drop_before(self.spec.index(ready_s - self.margins_s()[0]) - 2)
+        self.samples.drop_before(self.spec.index(ready_s - self.lead_s) - 2)
         return measured.complete_until(ready_s)
 
     def finish(self) -> Any:

@@ -56,8 +56,8 @@ class S2Isolate(ExcerptBlock):
     """
 
     outputs = {"s2": EVENTS}
-    _longest_s = 1.0
 
+    longest_s: float = param("of a longer window only this much is read; it sets the latency", 1.0, gt=0, le=10)
     window_s: float = param("length of the sliding window", 0.1, gt=0, le=0.25)
     integrand: Literal["abs", "square"] = param("what is integrated: |x| or x²", "abs")
     start_loss: float = param("share of the integral that is given up at the start", 0.1, ge=0, lt=1)

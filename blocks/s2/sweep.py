@@ -120,8 +120,9 @@ class FmaxSweep(ExcerptBlock):
         kept = {name: column for name, column in rows.columns.items() if name not in ("sound", "flag")}
         return EventsSpec(kept).with_columns(fmax_hz="Hz", flag=TEXT)
 
-    def margins_s(self) -> tuple[float, float]:
-        return self.settle_s, 0.0
+    @property
+    def lead_s(self) -> float:
+        return self.settle_s
 
     def start(self) -> None:
         super().start()
