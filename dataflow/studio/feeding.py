@@ -1,0 +1,103 @@
+"""What a pipeline is run on: a recording of the working folder, or a simulator."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from dataflow.core.errors import UsageError
+from dataflow.core.feeds import Feed
+from dataflow.core.graph import Input
+from dataflow.core.running import drive, graph_around, open_stream
+from dataflow.core.source import Source
+from dataflow.core.specs import SignalSpec
+from dataflow.core.streams import Signal
+from dataflow.experiments.demos import find_demos
+from dataflow.experiments.simulation import simulators
+from dataflow.io.inputs import OpenInputs
+from dataflow.pipeline import Pipeline
+from dataflow.studio.workspace import Workspace
+from dataflow.views.wording import value_text
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A file, with what `--channel`, `--rate`, `--time-unit` and `--input` would say of it."""
+
+    workspace: Workspace
+    name: str
+    channels: Mapping[str | None, str] = field(default_factory=dict)
+    rate_hz: float | None = None
+    time_unit: str | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
+
+    def open(self, inputs: Mapping[str, Input]) -> AbstractContextManager[OpenInputs]:
+        return self.workspace.open(inputs, self.name, self.channels, self.rate_hz, self.time_unit, self.files)
+
+    def __str__(self) -> str:
+        return self.name + (f" ({', '.join(self.channels.values())})" if self.channels else "")
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A simulator by its kind. Each input takes the output that is called like it, or else the next of its kind."""
+
+    kind: str
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def make(self) -> Source:
+        return simulators()[self.kind](**self.values)
+
+    def open(self, inputs: Mapping[str, Input]) -> AbstractContextManager[OpenInputs]:
+        source, feeds = self.make(), {}
+        ports = _namesakes(type(source), inputs)
+        for name, wanted in inputs.items():
+            if name not in ports and not wanted.optional:
+                fitting = [key for key, port in source.outputs.items() if port.kind == wanted.kind]
+                if not (free := [key for key in fitting if key not in ports.values()]):
+                    raise UsageError(f"the simulator '{self.kind}' makes nothing for the input '{name}'")
+                ports[name] = free[0]
+        for name, port in ports.items():
+            spec = dict(zip(source.outputs, source.bound(()).out_specs, strict=True))[port]
+            feeds[name] = Feed(spec, _packets(source, port), source.length if isinstance(spec, SignalSpec) else None)
+        return nullcontext(OpenInputs(feeds))
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{name} {value_text(value)}" for name, value in self.values.items())
+        return f"simulated {self.kind.replace('_', ' ')}" + (f" ({values})" if values else "")
+
+
+Feeding = Recorded | Simulated
+
+
+def _packets(source: Source, port: str) -> Iterator[Any]:
+    for result in drive(open_stream(graph_around(source, ()), {}), {}):
+        packet = result[port]
+        yield packet.samples if isinstance(packet, Signal) else packet
+
+
+def _namesakes(cls: type[Source], inputs: Mapping[str, Input]) -> dict[str, str]:
+    return {
+        name: word
+        for name, wanted in inputs.items()
+        for word in reversed((name, *wanted.names))
+        if word in cls.outputs and cls.outputs[word].kind == wanted.kind
+    }
+
+
+def suited_simulator(pipeline: Pipeline) -> str:
+    """The kind whose outputs are called like the inputs; or else the one in the pipeline's demo; or none."""
+    known = simulators()
+
+    def merit(kind: str) -> tuple[int, bool, int]:
+        ports = _namesakes(known[kind], pipeline.graph.inputs).values()
+        outputs = list(known[kind].outputs)
+        return len(ports), outputs[0] in ports, sum(port.kind == "events" for port in known[kind].outputs.values())
+
+    if merit(best := max(known, key=merit))[0]:
+        return best
+    for name in (pipeline.name, *(file.stem for file in pipeline.files)):
+        with suppress(UsageError):
+            used = [type(node.block) for node in find_demos(name)[0].graph.nodes.values()]
+            return next((kind for kind, cls in known.items() if cls in used), "")
+    return ""

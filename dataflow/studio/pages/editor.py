@@ -1,0 +1,54 @@
+"""The YAML editor, with each mistake on its line."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from dataflow.studio.drafts import Review
+from dataflow.studio.pages.widgets import box
+from dataflow.studio.workspace import Workspace
+
+_MOST_PROBLEMS = 50
+
+
+class Editor:
+    def __init__(self, workspace: Workspace, text: str, changed: Callable[[], Any]) -> None:
+        self._workspace = workspace
+        self._code = ui.codemirror(text, on_change=changed, language="YAML", theme="githubLight", indent="  ")
+        self._code.set_line_wrapping(True)
+        self._verdict = box("verdict").props("role=status")
+
+    @property
+    def text(self) -> str:
+        return str(self._code.value)
+
+    @text.setter
+    def text(self, text: str) -> None:
+        self._code.value = text
+
+    def reveal(self, line: int) -> None:
+        if 0 < line <= self.text.count("\n") + 1:
+            self._code.reveal_line(line)
+
+    def show(self, review: Review) -> None:
+        """Mark the mistakes of the text that the editor holds now."""
+        starts = [0, *itertools.accumulate(len(line) + 1 for line in review.draft.text.split("\n"))]
+        marks: list[dict[str, Any]] = []
+        self._verdict.clear()
+        with self._verdict:
+            for problem in review.problems[:_MOST_PROBLEMS]:
+                line, message = review.draft.line_of(problem), self._workspace.tidy(problem.message)
+                text = f"Line {line}: {message}" if line else self._workspace.tidy(problem)
+                ui.label(text).classes("problem").on("click", partial(self.reveal, line))
+                if line:
+                    marks.append({"kind": "line", "line": line, "class": "mistaken"})
+                    marks.append({"kind": "widget", "position": starts[line] - 1, "text": message, "class": "mistake"})
+            if review.plan:
+                ui.label("No mistakes").classes("sound")
+                for warning in review.plan.warnings:
+                    ui.label(warning).classes("caution")
+        # Setting `decorations` would send the text along, and undo whatever was typed in the meantime.
+        self._code.run_method("setDecorations", marks)

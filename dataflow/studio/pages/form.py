@@ -1,0 +1,69 @@
+"""A block's parameters as fields."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from dataflow.authoring.items import parse_value
+from dataflow.authoring.reference import parameter_rows
+from dataflow.core.block import Block
+from dataflow.core.errors import DataflowError, Location, PipelineError
+from dataflow.core.parameters import json_schema
+from dataflow.studio.pages.widgets import box, compact
+from dataflow.studio.splicing import inline
+
+# What an emptied field sends: let the parameter fall back.
+UNSET: Any = object()
+
+
+class ParameterForm:
+    """`apply` gets a parameter's name and its new value, and refuses it with a `DataflowError`."""
+
+    def __init__(self, cls: type[Block], apply: Callable[[str, Any], Awaitable[None]]) -> None:
+        self._apply, self._schemas = apply, json_schema(cls)["properties"]
+        self._fields: dict[str, ui.input | ui.select] = {}
+        self._notes: dict[str, ui.label] = {}
+        self._faults: dict[str, ui.label] = {}
+        self._shown: dict[str, str] = {}
+        for name, allowed, default, meaning in parameter_rows(cls):
+            with box("parameter"):
+                self._fields[name] = compact(self._field(name))
+                self._fields[name].props["title"] = f"{allowed}; default: {default}"
+                self._faults[name] = ui.label().classes("problem")
+                ui.label(meaning).classes("muted")
+                self._notes[name] = ui.label().classes("caution")
+
+    def _field(self, name: str) -> ui.input | ui.select:
+        schema, commit = self._schemas[name], partial(self._commit, name)
+        if choices := schema.get("enum") or [True, False] * (schema.get("type") == "boolean"):
+            return ui.select([self._written(name, choice) for choice in choices], label=name, on_change=commit)
+        # The toolkit's own blur event comes late: after the click on Run that caused it.
+        return ui.input(name).on("focusout", commit, []).on("keydown.enter", commit, [])
+
+    def _written(self, name: str, value: Any) -> str:
+        if self._schemas[name].get("type") == "string":
+            return str(value)
+        return inline(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value)
+
+    def show(self, values: Mapping[str, Any], notes: Mapping[str, str] | None = None) -> None:
+        """Bring the fields up to date. One whose value has not changed keeps what is being typed in it."""
+        for name, field in self._fields.items():
+            self._notes[name].text = (notes or {}).get(name, "")
+            if (text := self._written(name, values[name])) != self._shown.get(name):
+                self._shown[name] = field.value = text
+                self._faults[name].text = ""
+
+    async def _commit(self, name: str) -> None:
+        text, before = (self._fields[name].value or "").strip(), self._shown.get(name, "")
+        self._faults[name].text = ""
+        if text == before:
+            return
+        value = text if self._schemas[name].get("type") == "string" else parse_value(text, Location(name)).plain()
+        self._shown[name] = text
+        try:
+            await self._apply(name, value if text else UNSET)
+        except DataflowError as error:
+            self._shown[name] = before
+            self._faults[name].text = error.problems[0].message if isinstance(error, PipelineError) else str(error)

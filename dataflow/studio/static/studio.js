@@ -1,0 +1,140 @@
+// What must happen in the browser: clicks on the graph, zooming, uploads and the microphone.
+"use strict";
+
+// The cookie holds the token now. In the address it would end up in bookmarks and screenshots.
+history.replaceState(history.state, "", location.pathname);
+
+addEventListener("beforeunload", (event) => {
+  if (document.querySelector(".unsaved")) event.preventDefault();
+});
+
+addEventListener(
+  "keydown",
+  (event) => {
+    const button = (event.ctrlKey || event.metaKey) && { s: ".save", Enter: ".run" }[event.key];
+    if (button && document.querySelector(button)) {
+      event.preventDefault();
+      event.stopPropagation();
+      document.querySelector(button).click();
+    }
+  },
+  true,
+);
+
+// Zooming. The server gets the new stretch in shares of the chart's width.
+const SMALLEST_DRAG = 0.01;
+
+function zoom(scope, left, right) {
+  scope.dispatchEvent(new CustomEvent("zoomed", { detail: [left, right] }));
+}
+
+addEventListener("pointerdown", (down) => {
+  const plot = down.target.closest?.(".scope .plot");
+  if (!plot || down.button) return;
+  const scope = plot.closest(".scope");
+  const bounds = plot.getBoundingClientRect();
+  const share = (event) => Math.min(1, Math.max(0, (event.clientX - bounds.left) / bounds.width));
+  const ends = (event) => [share(down), share(event)].sort((a, b) => a - b);
+  const band = plot.appendChild(Object.assign(document.createElement("div"), { className: "drag" }));
+  const dragging = new AbortController();
+  const follow = (type, handle) => addEventListener(type, handle, { signal: dragging.signal });
+  const finish = () => (dragging.abort(), band.remove());
+  follow("pointermove", (event) => {
+    const [left, right] = ends(event);
+    Object.assign(band.style, { left: `${100 * left}%`, width: `${100 * (right - left)}%` });
+  });
+  follow("pointercancel", finish);
+  follow("pointerup", (event) => {
+    const [left, right] = ends(event);
+    finish();
+    if (right - left > SMALLEST_DRAG) zoom(scope, left, right);
+  });
+});
+
+addEventListener("dblclick", (event) => {
+  const scope = event.target.closest?.(".scope");
+  if (scope) zoom(scope, -1e12, 1e12);
+});
+
+function sendFile(file, progress) {
+  return new Promise((resolve) => {
+    const request = new XMLHttpRequest();
+    request.open("PUT", `/upload?name=${encodeURIComponent(file.name)}`);
+    request.responseType = "json";
+    request.upload.onprogress = (event) => progress(`${Math.round((100 * event.loaded) / event.total)}%`);
+    request.onloadend = () => resolve(request.response ?? { error: `${file.name} did not get through.` });
+    request.send(file);
+  });
+}
+
+// A browser's processing for speech takes out the very sounds that are wanted here.
+const PROCESSING = ["echoCancellation", "noiseSuppression", "autoGainControl"];
+const MOST_UNSENT_BYTES = 2 ** 21; // About ten seconds. Beyond it, sound is skipped and the server sees a gap.
+let listening = false;
+
+async function stream(key, context, media, emit) {
+  const [track] = media.getAudioTracks();
+  const left = PROCESSING.filter((name) => track.getSettings()[name]);
+  emit(left.length ? { warning: `This browser would not turn off: ${left.join(", ")}.` } : {});
+  await context.audioWorklet.addModule("/static/capture.js");
+  const capture = new AudioWorkletNode(context, "capture", { channelCount: 1, channelCountMode: "explicit" });
+  const scheme = location.protocol.replace("http", "ws");
+  const socket = new WebSocket(`${scheme}//${location.host}/microphone/${key}?rate_hz=${context.sampleRate}`);
+  capture.port.onmessage = ({ data }) => {
+    if (socket.readyState === WebSocket.OPEN && socket.bufferedAmount < MOST_UNSENT_BYTES) socket.send(data);
+  };
+  const interrupted = () => {
+    emit({ warning: "The microphone was unplugged or interrupted." });
+    socket.close();
+  };
+  // A suspended context's clock stands still, so going on afterwards would shift every later time.
+  context.onstatechange = () => context.state === "running" || interrupted();
+  track.onended = interrupted;
+  context.createMediaStreamSource(media).connect(capture).connect(context.destination);
+  const awake = navigator.wakeLock?.request("screen").catch(() => null);
+  await new Promise((resolve) => (socket.onclose = resolve));
+  context.onstatechange = null;
+  (await awake)?.release();
+}
+
+window.studio = {
+  part(event, emit) {
+    const part = event.target.closest("[data-block],[data-wire],[data-input],[data-output],[data-group]");
+    if (part) emit({ ...part.dataset });
+  },
+
+  chooseFiles() {
+    document.querySelector(".chooser").click();
+  },
+
+  async upload(chooser, emit) {
+    const progress = (text) => (document.querySelector(".upload-progress").dataset.text = text);
+    const answers = [];
+    for (const file of [...chooser.files]) answers.push(await sendFile(file, progress));
+    progress("");
+    chooser.value = "";
+    const all = (key) => answers.map((answer) => answer[key]).filter(Boolean);
+    emit({ names: all("name"), errors: all("error") });
+  },
+
+  async listen(key, emit) {
+    if (listening) return;
+    if (!navigator.mediaDevices) return emit({ error: "A browser gives its microphone only to https pages." });
+    listening = true;
+    let context, media;
+    try {
+      context = new AudioContext();
+      context.resume();
+      media = await navigator.mediaDevices.getUserMedia({
+        audio: Object.fromEntries(PROCESSING.map((name) => [name, false])),
+      });
+      await stream(key, context, media, emit);
+    } catch (error) {
+      emit({ error: `The microphone cannot be used: ${error.message || error.name}.` });
+    } finally {
+      media?.getTracks().forEach((track) => track.stop());
+      context?.close();
+      listening = false;
+    }
+  },
+};
