@@ -1,10 +1,10 @@
-"""Redraw the pictures of the method pages, from the demos: `python docs/figures.py [NAME...]`.
+"""Redraw the pictures that the method pages link to: `python docs/figures.py [START_OF_NAME...]`.
 
-For each demo it writes the method's graph as img/NAME.svg, and its stages on the simulated signal as
-img/NAME_stages.png.
+img/NAME.svg is the graph of the pipeline NAME, and img/NAME_stages.png its stages on its demo's simulated signal.
 """
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from dataflow.views.stages import close_ups, stage_charts, upstream
 
 FOLDER = Path(__file__).parent / "img"
 WIDTH_PIXELS, COLOURS = 1200, 32  # Sharp on a page, and small enough to keep in the repository.
+GUARD = "check"  # The block that looks for a heartbeat changes nothing in a clean signal, so it is not drawn.
 
 
 def stages(demo: dataflow.Pipeline) -> bytes:
@@ -29,6 +30,7 @@ def stages(demo: dataflow.Pipeline) -> bytes:
         pass
     close_up = close_ups(recorder)[0]
     wires = upstream(recorder, demo.graph.outputs[close_up.output])
+    wires = [wire for wire in wires if GUARD not in wire.node.split("/")]
     charts = stage_charts(recorder, close_up.from_s, close_up.to_s, wires, close_up.output)
     for chart in charts:
         chart.title = chart.title.removeprefix(f"{METHOD}/")
@@ -41,12 +43,15 @@ def save_small(png: bytes, path: Path) -> None:
     picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
-def main(names: list[str]) -> None:
-    FOLDER.mkdir(exist_ok=True)
-    for demo in (demo for name in names or [""] for demo in find_demos(name)):
-        dataflow.load(demo.name).draw(FOLDER / f"{demo.name}.svg")
-        save_small(stages(demo), FOLDER / f"{demo.name}_stages.png")
-        print(demo.name)
+def main(starts: list[str]) -> None:
+    pages = "".join(page.read_text(encoding="utf-8") for page in FOLDER.parent.glob("methods/*.md"))
+    for file, name in sorted(set(re.findall(r"\.\./img/((\w+?)(?:\.svg|_stages\.png))", pages))):
+        if name.startswith(tuple(starts or [""])):
+            if file.endswith(".svg"):
+                dataflow.load(name).draw(FOLDER / file)
+            else:
+                save_small(stages(find_demos(name)[0]), FOLDER / file)
+            print(file)
 
 
 if __name__ == "__main__":

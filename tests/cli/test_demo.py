@@ -25,3 +25,10 @@ def test_each_demo_gives_its_whole_headline(name):
 def test_a_typo_gets_the_nearest_name(cli):
     code, _, err = cli("demo", "pcg_hart_rate")
     assert code == 2 and "pcg_heart_rate" in err
+
+
+def test_a_pipeline_without_a_demo_of_its_own_borrows_one():
+    (variant,) = find_demos("pcg_heart_rate_robust")
+    assert "method/envelopes" in variant.graph.nodes
+    assert run_demo(variant)[0]["score"]["f1"] > 0.95
+    assert [demo.name for demo in find_demos("snore")] == ["neck_accelerometer"]
