@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from dataflow.cli import options
-from dataflow.cli.stream import _names
 from dataflow.core.binding import bind
 from dataflow.core.errors import UsageError, require, unknown
 from dataflow.core.registry import pipeline_files
@@ -37,13 +36,13 @@ def command(
         str | None, typer.Option("--from", metavar="SOURCE", help="A source for the live view, as for `stream`.")
     ] = None,
     rate: options.Rate = None,
-    format: Annotated[str, typer.Option("--format")] = "text",
-    names: Annotated[str, typer.Option("--channels")] = "1",
+    format: options.Format = "text",
+    names: options.ChannelNames = "1",
     channels: options.Channel = None,
-    unit: Annotated[str, typer.Option("--unit")] = "",
+    unit: options.Unit = "",
     time_unit: options.TimeUnit = None,
-    baud: Annotated[int, typer.Option("--baud")] = 115200,
-    speed: Annotated[float, typer.Option("--speed")] = 1.0,
+    baud: options.Baud = 115200,
+    speed: options.Speed = 1.0,
     plugins: options.Plugin = None,
 ) -> None:
     """Edit, draw and run pipelines in a local web page. It reads and writes only in the current folder."""
@@ -60,7 +59,7 @@ def command(
     workspace = Workspace(Path.cwd(), upload_mb * 1_000_000)
     studio = Studio(workspace, _checked_name(workspace, pipeline))
     settings = SourceOptions(
-        rate, unit, format, _names(names), options.channel_choices(channels), time_unit, baud, speed
+        rate, unit, format, options.channel_names(names), options.channel_choices(channels), time_unit, baud, speed
     )
     with ExitStack() as stack:
         if source:
