@@ -9,16 +9,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from dataflow.authoring.writer import to_document
 from dataflow.core import registry
 from dataflow.core.errors import DataflowError, unknown
 from dataflow.core.graph import Graph, Node
+from dataflow.experiments.folders import fingerprint
 
 
 class PortableGraph:
-    """A flat graph that travels as type names and parameters, so a worker needs none of its YAML files."""
+    """A flat graph that travels as type names and parameters, so a worker needs none of its YAML files.
+
+    Graphs with the same `key` are the same, to the last default.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self.key = fingerprint(to_document(graph, defaults=True))
         self._frame = replace(graph, nodes={})
         self._nodes: dict[str, tuple[str, Any, Any]] = {
             name: (type(node.block).__name__, node.block.given_params, vars(node) | {"block": None})

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from graphlib import TopologicalSorter
 
 from dataflow.core.graph import End, Graph, Wire
 
@@ -66,7 +67,8 @@ def _identities(
 ) -> dict[str, int]:
     """For each block, in running order, a number that only blocks with the same output have."""
     found: dict[str, int] = {}
-    for name in graph.order():
+    upstream = {name: [wire.source.node for wire in feeding[name] if wire.source.port] for name in graph.nodes}
+    for name in TopologicalSorter(upstream).static_order():  # Quicker than `Graph.order`; this is done often.
         node = graph.nodes[name]
         sources = {(w.target.port, found.get(w.source.node, w.source.node), w.source.port) for w in feeding[name]}
         key = id(type(node.block)), repr(node.block.params), frozenset(sources), node.branch, branches.get(node.branch)

@@ -19,6 +19,7 @@ from dataflow.views.pictures import NoLayoutEngine, graph_svg
 
 # What a reader will go through. The tables beside the page have everything.
 _MOST_ROWS, _MOST_WORST, _MOST_GRAPHS, _MOST_CURVES = 100, 10, 12, 6
+_COLUMNS = 10  # Blocks in a row of a picture: as many as stay legible across the page.
 
 
 def comparison_page(comparison: Comparison, reported: Collection[str]) -> str:
@@ -116,7 +117,7 @@ def _changes(comparison: Comparison) -> Iterator[dict[str, str]]:
             f"{what}: {', '.join(names)}." for what, names in (("Changed", changed), ("Without", removed)) if names
         ]
         try:
-            svg = graph_svg(variant.graph, changed=changed)
+            svg = graph_svg(variant.graph, changed=changed, collapse="/" not in "".join(changed), columns=_COLUMNS)
         except NoLayoutEngine as error:
             svg, words = "", [*words, str(error)]
         yield {"name": variant.name, "words": " ".join(filter(None, words)) or "The base pipeline.", "svg": svg}

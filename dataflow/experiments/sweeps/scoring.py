@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from dataflow.authoring.items import FORMAT
-from dataflow.authoring.writer import to_document
 from dataflow.core.errors import BlockError, PipelineError
 from dataflow.core.graph import Graph
 from dataflow.core.running import open_stream
@@ -51,9 +50,9 @@ class Scoring(Work):
     def do(self, case: Subject, tick: Tick) -> Outcome:
         scorer = self.scorer.graph if self.scorer else None
         trials = {name: trial_of(one.graph, case, scorer, self.output) for name, one in self.variants.items()}
+        common = [self.code(), self.scorer and self.scorer.key, self.output, case.making()]
         keys = {
-            name: fingerprint([self.code(), to_document(trial.graph, defaults=True), trial.case.identity()])
-            for name, trial in trials.items()
+            name: fingerprint([common, one.key, trials[name].case.identity()]) for name, one in self.variants.items()
         }
         # The checksums count from the first file, which is the same for all trials.
         path, located = self.out / case.name, next(iter(trials.values())).case
@@ -110,6 +109,7 @@ class Scoring(Work):
             rows[name] = {
                 "values": {f"{output}.{key}": value for output, one in found.items() for key, value in one.items()},
                 "warnings": list(dict.fromkeys(warnings)),
+                "left_out": [output for output in outputs if output not in found],
             }
         return rows
 

@@ -54,6 +54,12 @@ class Subject(Case):
     simulator: PortableGraph | None = None
     reference: Reference | None = None
 
+    def making(self) -> list[object]:
+        """What, beside its files, makes its signals and its reference."""
+        reference = self.reference or Reference()
+        graphs = [graph.key if graph else None for graph in (self.simulator, reference.detector)]
+        return [self.seed, *graphs, bool(self.reference), reference.channel, reference.output, self.reading()]
+
 
 def read_subjects(loader: Loader, top: Mapping[str, Item]) -> list[Subject]:
     """Every recording, each under a name of its own."""

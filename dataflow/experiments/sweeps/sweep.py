@@ -68,7 +68,7 @@ class Sweep:
                 self.explain(subject, outcome)
                 # Only a run shows which values a summary has. A mistyped metric is not to cost more than that one.
                 rows = rows_of(experiment, outcome)
-                if unchecked and all("values" in row and not row["warnings"] for row in rows):
+                if unchecked and all("values" in row and not row["left_out"] for row in rows):
                     full_metric(experiment.metric, (name for row in rows for name in row["values"]))
                     unchecked = False
         return outcomes

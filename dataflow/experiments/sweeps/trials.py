@@ -32,7 +32,9 @@ def trial_of(variant: Graph, subject: Subject, scorer: Graph | None, output: str
         scores = joiner.embed(scorer, "score", {"found": outputs[output], "reference": truth})
         # The scores keep their names, so that a metric means the same for every variant.
         renamed = {name: f"own_{name}" if name in scores else name for name in outputs}
-        outputs = scores | {renamed[name]: end for name, end in outputs.items()}
+        # A report opens with the first events, and a short metric means the first value of its name.
+        events = {renamed[name]: end for name, end in outputs.items() if graph.kind(end) == "events"}
+        outputs = events | scores | {renamed[name]: end for name, end in outputs.items()}
         own = [renamed[name] + dot + rest for name, dot, rest in (line.partition(".") for line in variant.headline)]
         graph.headline = scorer.headline + own
     graph.outputs = {name: end for name, end in outputs.items() if graph.kind(end) != "signal"}
@@ -55,6 +57,16 @@ def _output(graph: Graph, name: str, kind: Kind, owner: str, usual: str = _USUAL
     if name and name not in fitting:
         raise UsageError(unknown(f"{kind} output of {owner}", name, fitting))
     return name or (usual if usual in fitting else fitting[0])
+
+
+def _only(graph: Graph, output: str) -> Graph:
+    """The part of a graph that one output needs."""
+    needed = {graph.outputs[output].node}
+    while more := {wire.source.node for wire in graph.wires if wire.target.node in needed} - needed:
+        needed |= more
+    nodes = {name: node for name, node in graph.nodes.items() if name in needed}
+    wires = [wire for wire in graph.wires if wire.target.node in needed]
+    return Graph(inputs=graph.inputs, nodes=nodes, wires=wires, outputs={output: graph.outputs[output]})
 
 
 class _Joiner:
@@ -112,8 +124,10 @@ class _Joiner:
             source = self.simulated[port]
         else:
             source = self._input(replace(wanted, names=(*wanted.names, needed[0])), reference)
-        found = self.embed(detector, "reference", {needed[0]: source}, plots=False)
-        return found[_output(detector, reference.output, kind, "the reference's pipeline", scored)]
+        output = _output(detector, reference.output, kind, "the reference's pipeline", scored)
+        if output not in (found := self.embed(_only(detector, output), "reference", {needed[0]: source})):
+            raise UsageError(f"the output '{output}' of the reference's pipeline needs an input that is not given")
+        return found[output]
 
     def _input(self, wanted: Input, reference: Reference) -> End:
         name = self._claim("truth")
@@ -128,7 +142,7 @@ class _Joiner:
         self.taken.add(name := distinct([wish], self.taken)[0])
         return name
 
-    def embed(self, part: Graph, name: str, feeding: Mapping[str, End], plots: bool = True) -> dict[str, End]:
+    def embed(self, part: Graph, name: str, feeding: Mapping[str, End]) -> dict[str, End]:
         """Add a graph's blocks as `name/block`, and return its outputs. What hangs on an unfed input is left out."""
         prefix, absent = f"{self._claim(name)}/" if name else "", part.inputs.keys() - feeding.keys()
         for block in part.order() if absent else ():
@@ -147,6 +161,6 @@ class _Joiner:
             if wire.source.node not in absent and wire.target.node not in absent:
                 self.graph.wires.append(Wire(moved(wire.source), moved(wire.target), wire.where))
         self.graph.plots += [
-            replace(one, of=moved(one.of)) for one in part.plots if plots and one.of.node not in absent
+            replace(one, of=moved(one.of)) for one in part.plots if one.of.node not in absent
         ]
         return {output: moved(end) for output, end in part.outputs.items() if end.node not in absent}

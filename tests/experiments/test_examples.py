@@ -1,0 +1,19 @@
+import pytest
+
+from dataflow.experiments.sweeps.experiment import shipped_experiments
+from tests.experiments.lab import table
+
+
+@pytest.mark.parametrize("name", shipped_experiments())
+def test_every_example_is_valid(cli, name):
+    assert name in cli("sweep")[1]
+    code, out, _ = cli("sweep", name, "--check")
+    assert code == 0 and "is valid" in out
+
+
+def test_correction_gains_in_noise_and_costs_premature_beats(cli, tmp_path):
+    assert cli("sweep", "correction", "--out", tmp_path, "--no-report")[0] == 0
+    gains = {"noisy": 0.0, "premature": 0.0}
+    for row in table(tmp_path / "scores.csv"):
+        gains[row["recording"].split("-")[0]] += float(row["score.f1"]) * (1 if row["variant"] == "with" else -1)
+    assert gains["noisy"] > 0 > gains["premature"]
