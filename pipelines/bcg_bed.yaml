@@ -29,6 +29,7 @@ outputs:
   beats: check
   rate: hrv.rate
   hrv: hrv.hrv
+  coverage: check.coverage
 headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms]
 plots:
   - {kind: series, of: rate, y: rate_bpm, title: Heart rate over 60 s}

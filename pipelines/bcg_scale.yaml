@@ -21,6 +21,7 @@ outputs:
   beats: check
   rate: hrv.rate
   hrv: hrv.hrv
+  coverage: check.coverage
   breathing: breathing.summary
   lines: breathing.lines
   spectra: spectrum
