@@ -26,6 +26,7 @@ _QUANTILES = np.array([0.5, 0.9])
 _SERIES_REACH_S = 180.0  # Events recur every 30 to 90 s, so this holds at least two on each side.
 _SERIES_NEIGHBOURS = 3
 _DEPTH_QUANTILE = 0.25  # The floor of an event, clear of its sloping edges.
+_RIPPLE_S = 1.3  # A shorter rise is no breath, but the ripple that smoothing leaves in the amplitude.
 _HOP_S = 60.0
 
 
@@ -100,7 +101,7 @@ class ApneaDetect(Windowed):
             start_s = (first + run.start - 0.5) / rate_hz - self.blur_s / 2
             end_s = min(span.end_s, (first + run.stop - 0.5) / rate_hz + self.blur_s / 2)
             if max(start_s, 0.0) < span.to_s and end_s > span.from_s and start_s + self.blur_s >= self.done_s:
-                depth = 1 - np.quantile(x[run], _DEPTH_QUANTILE) / np.median(deep[run])
+                depth = 1 - np.nanquantile(x[run], _DEPTH_QUANTILE) / np.nanmedian(deep[run])
                 kind = "apnea" if depth >= self.apnea_drop else "hypopnea"
                 start_s, self.done_s = max(start_s, span.from_s, self.done_s), end_s
                 rows.append({"start_s": start_s, "end_s": end_s, "kind": kind, "depth": depth})
@@ -130,4 +131,8 @@ class ApneaDetect(Windowed):
 
     def _lasting(self, mask: NDArray[np.bool_]) -> list[slice]:
         least, most = ((limit_s - self.blur_s) * self.spec.rate_hz for limit_s in (self.shortest_s, self.longest_s))
+        mask = mask.copy()
+        for rise in true_runs(~mask):
+            if rise.start and rise.stop < len(mask) and rise.stop - rise.start < _RIPPLE_S * self.spec.rate_hz:
+                mask[rise] = True
         return [run for run in true_runs(mask) if least <= run.stop - run.start <= most]

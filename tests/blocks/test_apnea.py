@@ -48,3 +48,8 @@ def test_a_series_with_no_ordinary_breathing_left():
 )
 def test_what_is_no_event(stretches):
     assert not len(detect(amplitude(*stretches)))
+
+
+def test_ripple_does_not_split_a_hypopnea():
+    x = amplitude((400, 18, 0.5), (406, 1, 0.65), (412, 1, 0.65))
+    assert detect(x)["kind"].tolist() == ["hypopnea"]
