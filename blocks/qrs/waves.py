@@ -1,6 +1,6 @@
 """Measuring the waves of an ECG: each peak of its QRS energy becomes a row of a table.
 
-The kernels take stretches of the ECG, smoothed and raw, and of its energy that all begin at sample `first` of the recording.
+The kernels take stretches of the ECG and of its energy that all begin at sample `first` of the recording.
 """
 
 import math
@@ -27,8 +27,10 @@ _RESIDUE = 1e-7  # Where smoothing cancels hum exactly, it leaves rounding error
 _GRID_S = 0.008  # The energy is smooth, so its valleys are looked for on a grid this coarse.
 _STEP_SHARE = 0.8  # A wave that keeps this share of its travel never came back: an electrode moved.
 _MOVING_SHARE = 0.12  # A wave that moves in fewer of its samples is a glitch on a flat line.
-_ONSET_SLOPE = 0.12  # Of the complex's steepest slope; the PR segment stays under it.
-_ONSET_QUIET_S = 0.014  # Longer than the turn at the tip of a Q or R wave.
+_ONSET_GRID_S = 0.004
+_NEARLY_CALM = 2.0
+_ONSET_SLOPE = 0.06  # Of the complex's steepest slope; the PR segment stays under it.
+_ONSET_QUIET_S = 0.016  # Longer than the turn at the tip of a Q or R wave.
 _ONSET_REACH_S = 0.15
 
 
@@ -150,21 +152,25 @@ def _shape(ecg: Array, k: int, rate_hz: float, shape: Array) -> None:
 @kernel
 def onset_s(ecg: Array, first: int, time_s: float, rate_hz: float) -> float:
     """Where the complex around a time begins: the end of the last quiet stretch before its steep slopes."""
-    peak, span = round(time_s * rate_hz) - first, max(1, round(_GRID_S / 2 * rate_hz))
-    earliest = max(peak - round(_ONSET_REACH_S * rate_hz), span)
-    steepest, start = 0.0, peak
-    for k in range(peak, max(peak - round(_HALF_QRS_S * rate_hz), earliest), -1):
-        if abs(ecg[k] - ecg[k - span]) > steepest:
-            steepest, start = abs(ecg[k] - ecg[k - span]), k
-    needed = max(2, round(_ONSET_QUIET_S * rate_hz))
-    # Where noise or a drifting baseline leaves no stretch quiet enough, the bar is raised.
-    for limit in (_ONSET_SLOPE * steepest, 2 * _ONSET_SLOPE * steepest, 4 * _ONSET_SLOPE * steepest):
-        quiet = 0
-        for k in range(start, earliest - 1, -1):
-            quiet = 0 if abs(ecg[k] - ecg[k - span]) > limit else quiet + 1
-            if quiet == needed:
-                return min((first + k + needed - 1) / rate_hz, time_s)
-    return min((first + earliest) / rate_hz, time_s)
+    peak, stride = round(time_s * rate_hz) - first, max(1, round(_ONSET_GRID_S * rate_hz))
+    quiet = max(1, round(_ONSET_QUIET_S * rate_hz / stride))
+    slopes = np.empty(max(0, min(round(_ONSET_REACH_S * rate_hz), peak) // stride))  # Going back from the peak.
+    start = 0
+    for k in range(len(slopes)):
+        slopes[k] = abs(ecg[peak - k * stride] - ecg[peak - (k + 1) * stride])
+        if slopes[k] > slopes[start] and k * stride < _HALF_QRS_S * rate_hz:
+            start = k
+    if len(slopes) < start + quiet:
+        return min((first + peak - len(slopes) * stride) / rate_hz, time_s)
+    limit, calmest = _ONSET_SLOPE * slopes[start], np.inf
+    for k in range(start, len(slopes) - quiet + 1):
+        for later in range(k + 1, k + quiet):
+            slopes[k] = max(slopes[k], slopes[later])
+        calmest = min(calmest, slopes[k])
+    # Where noise, hum or drift leaves no stretch quiet enough, one nearly as calm as the calmest will do.
+    while start < len(slopes) - quiet and slopes[start] > max(limit, _NEARLY_CALM * calmest):
+        start += 1
+    return min((first + peak - start * stride) / rate_hz, time_s)
 
 
 @kernel

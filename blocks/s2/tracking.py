@@ -33,6 +33,7 @@ _EXPECTED_S, _EXPECTED_SPREAD = 0.42, 0.2  # From the onset to the middle of S2 
 _WANDER_S = 0.035  # How far one beat's S2 usually lies from the others', at most.
 _AROUND = 9  # Steps to each side of S2 that are compared between beats.
 _EMPTY_BAND = 1e-3  # Below this share of the strongest band, a band holds only leakage.
+_FAINT = 0.2  # Of the usual peak of S2 in a band.
 _LEAST_RISE = 0.1  # In nepers. Hum and steady noise rise less.
 _RATE_EXPONENT = 0.4  # Systole shortens a little less than with the root of the interval.
 _QUIET_STEPS = np.arange(6, 15)  # After the middle of S2: early diastole.
@@ -86,8 +87,7 @@ class S2Track(Windowed):
         loudness = levels.mean(axis=2)
         peaks = np.argmax(np.where(np.isnan(loudness), -np.inf, loudness + nearness), axis=1)
         steps = np.clip(peaks[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, len(_DELAYS_S) - 1)
-        cuts = levels[np.arange(len(levels))[:, None], steps]
-        distances = np.abs(cuts - _present_mean(cuts, np.nanmedian))
+        distances = _distances(levels[np.arange(len(levels))[:, None], steps])
         rows = []
         for beat in due[np.isfinite(loudness[due, usual])]:
             middle_s = onsets[beat] + _DELAYS_S[peaks[beat]]
@@ -113,6 +113,19 @@ def _present_mean(values: Array, average: Callable[..., Any] = np.nanmean) -> Ar
     """An average over the beats of what is present, and NaN where nothing is."""
     empty = np.isnan(values).all(axis=0)
     return np.where(empty, np.nan, average(np.where(empty, 0.0, values), axis=0))
+
+
+def _distances(cuts: Array) -> Array:
+    """How far each beat's log levels around S2 are from the usual ones.
+
+    They are compared in order of size, so that the split of S2 does not count, and above a floor, so that a change
+    in a background far below S2 does not either.
+    """
+    ordered = np.sort(cuts, axis=1)
+    floor = _FAINT * np.exp(np.fmax.reduce(_present_mean(ordered, np.nanmedian), axis=0))
+    floored = np.log(np.exp(ordered) + floor)
+    distances: Array = np.abs(floored - _present_mean(floored, np.nanmedian))
+    return distances
 
 
 def _usual_step(levels: Array, interval_s: float, min_score: float) -> int | None:
@@ -146,7 +159,7 @@ class S2Screen(Block):
     inputs = {"rows": EVENTS.needing(start_s="s", end_s="s", quality=""), "clipping": _MARKS, "movement": _MARKS}
     outputs = {"s2": EVENTS}
 
-    min_quality: float = param("rows of lower quality are noisy", 0.6, ge=0, le=1)
+    min_quality: float = param("rows of lower quality are noisy", 0.7, ge=0, le=1)
 
     def bind(self, rows: EventsSpec, *marks: EventsSpec | None) -> EventsSpec:
         return rows.with_columns(flag=TEXT)
