@@ -18,7 +18,7 @@ from dataflow.views.recorder import Recorder
 from dataflow.views.stages import close_ups, stage_charts, upstream
 
 FOLDER = Path(__file__).parent / "img"
-WIDTH_PIXELS, COLOURS = 1200, 32  # Sharp on a page, and small enough to keep in the repository.
+WIDTH_PIXELS, COLOURS = 1200, 64  # Sharp on a page, and small enough to keep in the repository.
 GUARD = "check"  # The block that looks for a heartbeat changes nothing in a clean signal, so it is not drawn.
 
 
