@@ -3,7 +3,7 @@ title: Heartbeats from an ECG
 source: the energy front end of Pan and Tompkins, 1985
 about: R times and QRS onsets of one lead of either polarity, with heart rate and HRV.
 inputs:
-  ecg: {about: one ECG lead}
+  ecg: {about: one ECG lead, names: [ecg, ekg]}
 blocks:
   smooth: {type: MovingAverage, window_s: 0.02, about: one period of the mains}
   band: {type: BandPass, low_hz: 10, high_hz: 25, order: 2, about: keeps the QRS and drops the P and T waves}

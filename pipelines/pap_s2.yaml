@@ -3,8 +3,8 @@ title: Pulmonary artery pressure from the second heart sound
 source: ES 2 436 599 T3, figures 2, 3 and 5
 about: The highest frequency of each S2 and, once calibrated, the pressure that follows from it.
 inputs:
-  pcg: {about: "heart sounds, sampled above 1 kHz"}                   # step 200
-  ecg: {about: "one ECG lead, recorded at the same time"}             # step 202
+  pcg: {about: heart sounds sampled above 1 kHz, names: [pcg, sound]}  # step 200
+  ecg: {about: one ECG lead of the same time, names: [ecg, ekg]}      # step 202
 blocks:
   beats: {use: ecg_beats}                                             # step 204
   window: {type: DiastolicWindow, start_share: 0.25, length_s: 0.33}  # step 206

@@ -159,7 +159,7 @@ class S2Screen(Block):
     inputs = {"rows": EVENTS.needing(start_s="s", end_s="s", quality=""), "clipping": _MARKS, "movement": _MARKS}
     outputs = {"s2": EVENTS}
 
-    min_quality: float = param("rows of lower quality are noisy", 0.7, ge=0, le=1)
+    min_quality: float = param("rows of lower quality are noisy", 0.8, ge=0, le=1)
 
     def bind(self, rows: EventsSpec, *marks: EventsSpec | None) -> EventsSpec:
         return rows.with_columns(flag=TEXT)

@@ -98,7 +98,8 @@ class S2Simulator(ECGSimulator):
     noise_level: float = param("standard deviation of the sound's noise, as a share of the aortic part", 0.01, ge=0)
 
     def bind(self) -> tuple[SignalSpec | EventsSpec, ...]:
-        return SignalSpec(self.rate_hz, channels=("pcg",)), *super().bind(), EventsSpec.of(start_s="s", end_s="s")
+        s2 = EventsSpec.of(start_s="s", end_s="s", bandwidth_hz="Hz")
+        return SignalSpec(self.rate_hz, channels=("pcg",)), *super().bind(), s2
 
     def start(self) -> None:
         super().start()
@@ -109,7 +110,11 @@ class S2Simulator(ECGSimulator):
         sound = self.render(start, stop, self._sounds, 0.0, _SOUND_AFTER_S)
         sound += self.noise_level * self.sound_noise.draw(stop - start)
         closures = [beat.time_s + self._closures_s(beat) for beat in self.beats_between(from_s - _SOUND_AFTER_S, to_s)]
-        s2 = [{"start_s": a2, "end_s": p2 + _S2_RINGS_S} for a2, p2 in closures if from_s <= a2 < to_s]
+        s2 = [
+            {"start_s": aortic_s, "end_s": pulmonary_s + _S2_RINGS_S, "bandwidth_hz": self.bandwidth_hz}
+            for aortic_s, pulmonary_s in closures
+            if from_s <= aortic_s < to_s
+        ]
         return _SOUND_SCALE * sound, *super().produce(start, stop), Events.from_rows(s2)
 
     def _closures_s(self, beat: Beat) -> Array:

@@ -52,8 +52,12 @@ class Fit:
             found.append("the curve turns inside the calibrated range")
         return found
 
+    def settings(self) -> dict[str, Any]:
+        """The parameters of the block that applies the fit."""
+        return {"coefficients": self.coefficients.tolist(), "calibrated_range": list(self.x_range)}
+
     def parameter_file(self, block: str, about: dict[str, str]) -> dict[str, Any]:
-        """The data of a parameter file that sets a block's `coefficients` and `calibrated_range`."""
+        """The data of a parameter file that gives them to a block."""
         figures = {
             "rows": self.rows,
             "standard_errors": self.standard_errors.tolist(),
@@ -61,8 +65,7 @@ class Fit:
             "r_squared": self.r_squared,
             "leave_one_out_rmse": self.leave_one_out_rmse,
         }
-        settings = {"coefficients": self.coefficients.tolist(), "calibrated_range": list(self.x_range)}
-        return {"format": FORMAT, "about": about | figures, block: settings}
+        return {"format": FORMAT, "about": about | figures, block: self.settings()}
 
 
 def read_pairs(table: Path, x: str, y: str) -> tuple[Array, Array, list[int]]:
