@@ -27,7 +27,7 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
 }
 _DPI = 200
-_WIDE_INCHES, _ROW_INCHES = 8.0, 0.95
+_WIDE_INCHES, _ROW_INCHES, _LANE_INCHES, _TITLE_INCHES = 8.0, 0.65, 0.2, 0.3
 _MANY_DOTS = 600
 _SETTINGS_LOCK = threading.Lock()  # matplotlib's settings are global.
 
@@ -44,16 +44,22 @@ def figure_bytes(charts: Sequence[Chart], format: str = "svg") -> bytes:
     with _SETTINGS_LOCK, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=_size(charts), layout="constrained")
-        for chart, axes in zip(charts, figure.subplots(len(charts), squeeze=False)[:, 0], strict=True):
+        rows = figure.subplots(len(charts), squeeze=False, height_ratios=[_height(chart) for chart in charts])
+        for chart, axes in zip(charts, rows[:, 0], strict=True):
             _draw(axes, chart, charts[0], stacked=len(charts) > 1, last=chart is charts[-1])
         file = io.BytesIO()
         figure.savefig(file, format=format, dpi=_DPI, metadata=_METADATA[format], facecolor="white")
     return file.getvalue()
 
 
+def _height(chart: Chart) -> float:
+    """Of a chart in a stack, in inches."""
+    return _LANE_INCHES * len(chart.y.names) or _ROW_INCHES
+
+
 def _size(charts: Sequence[Chart]) -> tuple[float, float]:
     if len(charts) > 1:
-        return _WIDE_INCHES, 0.4 + _ROW_INCHES * len(charts)
+        return _WIDE_INCHES, 0.4 + sum(_height(chart) + _TITLE_INCHES for chart in charts)
     return (4.2, 4.2) if charts[0].square else (_WIDE_INCHES, 2.8) if charts[0].x.scale == "time" else (5.2, 3.5)
 
 
@@ -65,11 +71,13 @@ def _draw(axes: Any, chart: Chart, first: Chart, stacked: bool, last: bool) -> N
     axes.set_yticks(list(y.ticks), [printable(text, 24) for text in y.ticks.values()])
     axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), xlabel=printable(x.label, 60) if last else "")
     axes.minorticks_off()
+    axes.tick_params("y", left=not chart.y.names)
     axes.grid(color="#e4e7eb", linewidth=0.6, axis="x" if chart.y.names else "both")
     if stacked:
         axes.set_title(printable(f"{chart.title}: {chart.note}", 120), loc="left", fontsize=8.5, pad=3)
     else:
-        axes.set_title(printable(chart.title, 70), loc="left", fontweight="bold")
+        axes.set_title(printable(chart.title, 70), loc="left", fontweight="bold", pad=16 if chart.note else 6)
+        axes.annotate(printable(chart.note, 70), (0, 1), (0, 4), "axes fraction", "offset points", color=GREY)
         axes.set_ylabel(printable(y.label, 60))
     if chart.square:
         axes.set_box_aspect(1)

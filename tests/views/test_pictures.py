@@ -3,7 +3,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from dataflow import Graph, Pipeline
+from dataflow import Graph, Pipeline, load
+from dataflow.core.registry import pipeline_files
 from dataflow.views import pictures
 from dataflow.views.dot import CHANGED_FILL
 from dataflow.views.pictures import NoLayoutEngine, graph_svg, picture
@@ -99,3 +100,13 @@ def test_without_an_engine_the_sources_still_work(graph, monkeypatch):
         picture(graph)
     assert picture(graph, format="dot") and picture(graph, format="mmd")
     assert Pipeline(graph)._repr_svg_() is None
+
+
+@pytest.mark.parametrize("name", pipeline_files())
+def test_every_shipped_pipeline_is_drawn_whole(name, capfd):
+    graph = load(name).graph
+    svg = graph_svg(graph)
+    assert set(parts(svg, "block")) == set(graph.nodes) and set(parts(svg, "output")) == set(graph.outputs)
+    drawn = {(g.get("data-wire"), g.get("data-to")) for g in ElementTree.fromstring(svg).iter()}
+    assert {(str(wire.source), str(wire.target)) for wire in graph.wires} <= drawn
+    assert not capfd.readouterr().err
