@@ -17,7 +17,7 @@ def command(
         typer.Option("--out", "-o", metavar="FILE", help=".svg, .png, .pdf, .dot or .mmd; else DOT goes to stdout."),
     ] = None,
     rate: options.Rate = None,
-    unit: Annotated[str, typer.Option("--unit", metavar="UNIT", help="The inputs' unit.")] = "",
+    unit: options.Unit = "",
     collapse: Annotated[bool, typer.Option("--collapse", help="Draw each used pipeline as one box.")] = False,
     columns: Annotated[
         int, typer.Option("--columns", metavar="N", min=0, help="The most blocks in series in a row; 0 for one row.")

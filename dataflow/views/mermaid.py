@@ -15,7 +15,8 @@ _ARROWS = {"signal": "-->", "events": "-.->", "summary": "==>"}
 def mermaid(drawn: Diagram, titled: bool = True) -> str:
     """The flowchart's source."""
     names = {box: f"n{place}" for place, box in enumerate(drawn.boxes)}
-    lines = ["---", f"title: {json.dumps(drawn.title)}", "---"] if titled and drawn.title else []
+    title = drawn.title.replace("<", "‹").replace(">", "›")  # A title knows no entities, and drops tags.
+    lines = ["---", f"title: {json.dumps(title, ensure_ascii=False)}", "---"] if titled and title else []
     lines += ["flowchart LR", *_boxes(drawn.boxes, names, 0)]
     for arrow in drawn.arrows:
         label = "<br/>".join(_text(part) for part in (arrow.tail_port, arrow.label, arrow.head_port) if part)

@@ -22,7 +22,7 @@ from dataflow.views.marks import (
     text_column,
 )
 from dataflow.views.ranges import cut_outliers, level_channels
-from dataflow.views.recorder import CLOSE_UPS_S, EventsTrack, Recorder, SignalTrack, SummaryTrack
+from dataflow.views.recorder import CLOSE_UPS_S, EventsTrack, Recorder, SignalTrack, SummaryTrack, Track
 from dataflow.views.wording import axis_label, wire_name
 
 _POINTS = 1000  # Across a chart: about one for each pixel.
@@ -156,8 +156,13 @@ def close_ups(recorder: Recorder) -> list[CloseUp]:
         marked = recorder.outputs.get(output)
         events = marked.rows.events if isinstance(marked, EventsTrack) else Events({"time_s": np.empty(0)})
         if signals and (len(events) or not found) and (stretch := _stretch(events, signals, recorder.duration_s)):
-            found.append(CloseUp(output, *stretch, stage_charts(recorder, *stretch, ends, output)))
+            shown = [end for end in ends if _has_data(recorder.tracks[end], *stretch)]
+            found.append(CloseUp(output, *stretch, stage_charts(recorder, *stretch, shown, output)))
     return found
+
+
+def _has_data(track: Track, from_s: float, to_s: float) -> bool:
+    return not isinstance(track, EventsTrack) or len(track.between(from_s, to_s)) > 0
 
 
 def _stretch(events: Events, signals: list[SignalTrack], duration_s: float) -> tuple[float, float] | None:

@@ -71,9 +71,9 @@ def test_markup_in_names_stays_text(hostile):
     assert "<script" not in svg
     assert HOSTILE in words(ElementTree.fromstring(svg))
     assert words(parts(svg, "block")[f"{HOSTILE}/{HOSTILE}"])[0] == HOSTILE[:35] + "…"
-    flowchart = picture(hostile, format="mmd", titled=False).decode()
-    assert "<script" not in flowchart and "`" not in flowchart
-    assert all(line.count('"') in (0, 2) for line in flowchart.splitlines())
+    flowchart = picture(hostile, format="mmd").decode()
+    assert "<script" not in flowchart
+    assert all(line.count('"') in (0, 2) and "`" not in line for line in flowchart.splitlines()[3:])
 
 
 @pytest.mark.parametrize(
