@@ -48,7 +48,8 @@ def main(starts: list[str]) -> None:
     for file, name in sorted(set(re.findall(r"\.\./img/((\w+?)(?:\.svg|_stages\.png))", pages))):
         if name.startswith(tuple(starts or [""])):
             if file.endswith(".svg"):
-                dataflow.load(name).draw(FOLDER / file)
+                pipeline = dataflow.load(name)  # A bench shows the method that it uses as one box.
+                pipeline.draw(FOLDER / file, collapse=not pipeline.graph.inputs)
             else:
                 save_small(stages(find_demos(name)[0]), FOLDER / file)
             print(file)
