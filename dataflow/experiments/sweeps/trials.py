@@ -160,7 +160,5 @@ class _Joiner:
         for wire in part.wires:
             if wire.source.node not in absent and wire.target.node not in absent:
                 self.graph.wires.append(Wire(moved(wire.source), moved(wire.target), wire.where))
-        self.graph.plots += [
-            replace(one, of=moved(one.of)) for one in part.plots if one.of.node not in absent
-        ]
+        self.graph.plots += [replace(one, of=moved(one.of)) for one in part.plots if one.of.node not in absent]
         return {output: moved(end) for output, end in part.outputs.items() if end.node not in absent}
