@@ -51,9 +51,9 @@ class Scoring(Work):
         scorer = self.scorer.graph if self.scorer else None
         trials = {name: trial_of(one.graph, case, scorer, self.output) for name, one in self.variants.items()}
         common = [self.code(), self.scorer and self.scorer.key, self.output, case.making()]
-        keys = {
-            name: fingerprint([common, one.key, trials[name].case.identity()]) for name, one in self.variants.items()
-        }
+        cases = {repr(trial.case): trial.case for trial in trials.values()}
+        read_as = {text: fingerprint([common, one.identity()]) for text, one in cases.items()}
+        keys = {name: fingerprint([read_as[repr(trials[name].case)], one.key]) for name, one in self.variants.items()}
         # The checksums count from the first file, which is the same for all trials.
         path, located = self.out / case.name, next(iter(trials.values())).case
         earlier, checksums = self._earlier(path, located)
