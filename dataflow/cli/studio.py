@@ -23,7 +23,7 @@ _LAST_CHUNK_S = 2.0  # The wait for a live run to let go of its source.
 
 def command(
     pipeline: Annotated[
-        str, typer.Argument(metavar="[PIPELINE]", help="A built-in name, or a YAML file in the working folder.")
+        str, typer.Argument(metavar="PIPELINE", help="A built-in name, or a YAML file in the working folder.")
     ] = "",
     port: Annotated[int, typer.Option("--port", metavar="N", min=0, max=65535, help="0 takes any free one.")] = 8642,
     host: Annotated[

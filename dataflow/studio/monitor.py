@@ -55,6 +55,7 @@ class Monitor:
 
     def __init__(self, pipeline: Pipeline, opening: Callable[[], AbstractContextManager[LiveSource]]) -> None:
         self.pipeline, self.frame = pipeline, Frame()
+        self.latencies_s: dict[str, float] = {}  # By output, once the run has begun.
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._watch, args=(opening,), daemon=True)
         self._thread.start()
@@ -73,7 +74,8 @@ class Monitor:
             self.frame = replace(self.frame, ended=True, failure=error)
 
     def _follow(self, run: LiveRun) -> None:
-        board, heard_at, drawn_at = Board(run.stream), 0.0, 0.0
+        board, heard_at, drawn_at, plan = Board(run.stream), 0.0, 0.0, run.stream.plan
+        self.latencies_s = {name: plan.latencies_s[plan.graph.outputs[name]] for name in board.counts}
         for update in run.updates(self._stop):
             now = time.monotonic()
             if isinstance(update, Result):
@@ -93,7 +95,8 @@ class Monitor:
 def _chart(board: Board) -> str:
     """The signal, with the first output's events on it."""
     marked = [spans(board.events(name), tint=RED, opacity=0.8, label=name) for name in list(board.counts)[:1]]
-    axis = Axis("time", (board.time_s - board.span_s, board.time_s), "time")
+    from_s = max(board.time_s - board.span_s, 0.0)
+    axis = Axis("time", (from_s, from_s + board.span_s), "time")
     return chart_html(Chart("signal", axis, marks=[*marked, Band(*board.trace(_POINTS))]))
 
 

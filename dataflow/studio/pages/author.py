@@ -30,7 +30,7 @@ from dataflow.studio.threads import in_thread
 from dataflow.views.pictures import graph_svg
 
 _PAUSE_S = 0.2  # In typing, before the text is looked at.
-_COLUMNS = 5
+_COLUMNS = 6
 _MOST_DRAWN = 60  # Blocks; with more, each used pipeline is one box, until the user asks for all.
 
 
@@ -42,6 +42,7 @@ class AuthorPage:
         self._review: Review | None = None  # The last one that loaded.
         self._svg, self._block, self._folded = "", "", True
         self._run: Run | None = None
+        self._ran_text = ""
         self._progress: Progress | None = None
         self._known: tuple[object, dict[str, Spec]] = None, {}
         self._suited: tuple[object, str] = None, ""
@@ -79,6 +80,7 @@ class AuthorPage:
             self._stop_button.visible = False
         self._running = ui.label().classes("muted running").props("role=status")
         self._failure = ui.label().classes("problem failure lines")
+        self._outdated = ui.label().classes("caution outdated")
         self._headline = Headline()
         notice()
 
@@ -198,7 +200,8 @@ class AuthorPage:
         self._block = name
         self._draw()
         if name and self._review:
-            await self._inspector.show(name, self._review)
+            with self._desk, explaining(self._workspace):
+                await self._inspector.show(name, self._review)
         self._library.visible, self._inspector.panel.visible = not self._block, bool(self._block)
 
     async def _rewrite(self, change: Callable[[Draft], str]) -> None:
@@ -230,13 +233,15 @@ class AuthorPage:
         self._progress, self._failure.text = Progress(threading.Event()), ""
         self._show_progress()
         try:
-            run = await in_thread(run_pipeline, await self._pipeline(), self._sources.feeding, self._progress)
+            async with self._changing:
+                draft = self._draft
+            run = await in_thread(run_pipeline, await in_thread(draft.load), self._sources.feeding, self._progress)
         except PipelineError as error:
             self._failure.text = f"Mend the pipeline first: {self._workspace.tidy(error.problems[0].message)}"
         except Exception as error:
             self._failure.text = self._workspace.tidy(error)
         else:
-            previous, self._run = self._run, run
+            previous, self._run, self._ran_text = self._run, run, draft.text
             if not self._desk.is_deleted:
                 self._headline.show(run, previous)
                 self._values.show(run, previous)
@@ -253,6 +258,8 @@ class AuthorPage:
     def _show_progress(self) -> None:
         progress = self._progress
         self._run_button.visible, self._stop_button.visible = not progress, bool(progress)
+        outdated = self._run and not progress and self._ran_text != self._editor.text
+        self._outdated.text = "The text has changed since this run." if outdated else ""
         total = f" of {progress.total_s:.0f}" if progress and progress.total_s else ""
         if progress and not progress.done_s:
             self._running.text = "Starting. A block's first run compiles it, which takes a while."

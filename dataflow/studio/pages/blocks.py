@@ -13,7 +13,7 @@ from dataflow.core.registry import block_types
 from dataflow.studio.drafts import Review
 from dataflow.studio.editing import BlockEditor
 from dataflow.studio.pages.form import UNSET, ParameterForm
-from dataflow.studio.pages.widgets import box, button, compact, explaining, icon_button
+from dataflow.studio.pages.widgets import box, button, compact, explaining, icon_button, prose
 from dataflow.studio.threads import in_thread
 from dataflow.studio.workspace import Workspace
 
@@ -25,7 +25,7 @@ def _describe(cls: type[Block]) -> None:
     ui.label(f"In: {ports_text(cls.inputs)}").classes("muted")
     ui.label(f"Out: {ports_text(cls.outputs)}").classes("muted")
     for paragraph in (inspect.getdoc(cls) or "").split("\n\n")[1:]:
-        ui.label(paragraph).classes("prose")
+        ui.label(prose(paragraph)).classes("prose")
 
 
 class BlockList:
@@ -59,7 +59,7 @@ class BlockList:
                 for cls in members:
                     with box("block-type", "details") as entry, box("", "summary") as summary:
                         ui.label(cls.__name__).classes("name")
-                        ui.label(headline(cls)).classes("muted")
+                        ui.label(prose(headline(cls))).classes("muted")
                     summary.on("click", partial(self._unfold, entry, cls), [])
 
     def _unfold(self, entry: ui.element, cls: type[Block]) -> None:
@@ -68,8 +68,8 @@ class BlockList:
                 button("Add to the pipeline", "add", partial(self._add, cls.__name__)).props("dense")
                 _describe(cls)
                 for name, allowed, default, meaning in parameter_rows(cls):
-                    ui.label(f"{name} = {default}").classes("code")
-                    ui.label(f"{meaning} ({allowed})").classes("muted")
+                    ui.label(f"{name}: {default}").classes("code")
+                    ui.label(f"{prose(meaning)} ({allowed})").classes("muted")
 
 
 class Inspector:
@@ -108,7 +108,7 @@ class Inspector:
                 ui.label(cls.__name__).classes("name grow")
                 with button("Swap", "swap_horiz", partial(self._offer, name)).props("dense"):
                     self._menu = ui.menu().props("auto-close").classes("swaps")
-            ui.label(headline(cls)).classes("muted")
+            ui.label(prose(headline(cls))).classes("muted")
             self._origin = ui.label().classes("caution")
             self._form = ParameterForm(cls, partial(self._set, name))
             _describe(cls)
@@ -128,7 +128,7 @@ class Inspector:
                 for kind in kinds:
                     with ui.item(on_click=partial(self._swap, name, kind)).props("dense role=menuitem"), box("swap"):
                         ui.label(kind).classes("name")
-                        ui.label(headline(types[kind])).classes("muted")
+                        ui.label(prose(headline(types[kind]))).classes("muted")
 
     async def _swap(self, name: str, kind: str) -> None:
         with self.panel, explaining(self._workspace):

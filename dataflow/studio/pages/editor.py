@@ -1,6 +1,5 @@
 """The YAML editor, with each mistake on its line."""
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -35,8 +34,7 @@ class Editor:
 
     def show(self, review: Review) -> None:
         """Mark the mistakes of the text that the editor holds now."""
-        starts = [0, *itertools.accumulate(len(line) + 1 for line in review.draft.text.split("\n"))]
-        marks: list[dict[str, Any]] = []
+        messages: dict[int, list[str]] = {}
         self._verdict.clear()
         with self._verdict:
             for problem in review.problems[:_MOST_PROBLEMS]:
@@ -44,11 +42,14 @@ class Editor:
                 text = f"Line {line}: {message}" if line else self._workspace.tidy(problem)
                 ui.label(text).classes("problem").on("click", partial(self.reveal, line))
                 if line:
-                    marks.append({"kind": "line", "line": line, "class": "mistaken"})
-                    marks.append({"kind": "widget", "position": starts[line] - 1, "text": message, "class": "mistake"})
+                    messages.setdefault(line, []).append(message)
             if review.plan:
                 ui.label("No mistakes").classes("sound")
                 for warning in review.plan.warnings:
                     ui.label(warning).classes("caution")
+        marks = [
+            {"kind": "line", "line": line, "class": "mistaken", "attributes": {"data-mistake": "\n".join(texts)}}
+            for line, texts in messages.items()
+        ]
         # Setting `decorations` would send the text along, and undo whatever was typed in the meantime.
         self._code.run_method("setDecorations", marks)

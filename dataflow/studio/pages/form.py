@@ -11,7 +11,7 @@ from dataflow.authoring.reference import parameter_rows
 from dataflow.core.block import Block
 from dataflow.core.errors import DataflowError, Location, PipelineError
 from dataflow.core.parameters import json_schema
-from dataflow.studio.pages.widgets import box, compact
+from dataflow.studio.pages.widgets import box, compact, prose
 from dataflow.studio.splicing import inline
 
 # What an emptied field sends: let the parameter fall back.
@@ -27,12 +27,12 @@ class ParameterForm:
         self._notes: dict[str, ui.label] = {}
         self._faults: dict[str, ui.label] = {}
         self._shown: dict[str, str] = {}
-        for name, allowed, default, meaning in parameter_rows(cls):
+        for name, allowed, default, meaning in sorted(parameter_rows(cls), key=lambda row: row[2] != "required"):
             with box("parameter"):
                 self._fields[name] = compact(self._field(name))
                 self._fields[name].props["title"] = f"{allowed}; default: {default}"
                 self._faults[name] = ui.label().classes("problem")
-                ui.label(meaning).classes("muted")
+                ui.label(prose(meaning)).classes("muted")
                 self._notes[name] = ui.label().classes("caution")
 
     def _field(self, name: str) -> ui.input | ui.select:

@@ -80,7 +80,7 @@ class LiveView:
         ui.timer(REDRAW_S, self._draw)
         ui.timer(0, self._list_sources, once=True)
         self._show_controls()
-        if studio.shared:
+        if studio.shared and choice:  # As a tab it may never be looked at.
             self._watch(studio.shared)
 
     def _controls(self) -> None:
@@ -99,13 +99,14 @@ class LiveView:
             with box("gauge rate"):
                 self._rate_name = ui.label("rate").classes("muted")
                 with box("amount"):
-                    self._rate = ui.label(NO_VALUE).classes("value")
+                    self._rate = ui.label(NO_VALUE).classes("value none")
                     self._unit = ui.label().classes("muted")
+                self._delay = ui.label().classes("muted")
             with box("gauge quality"):
                 ui.label(_QUALITY).classes("muted")
-                self._quality = ui.label(NO_VALUE).classes("value")
+                self._quality = ui.label(NO_VALUE).classes("value none")
                 self._meter = ui.linear_progress(0, show_value=False, size="8px").props("rounded")
-                self._unjudged = ui.label().classes("caution")
+                self._unjudged = ui.label().classes("muted")
 
     def _sources(self, recordings: list[str]) -> dict[str, str]:
         shared = {_SHARED: f"Stream: {self._studio.shared_name}"} if self._studio.shared else {}
@@ -203,7 +204,11 @@ class LiveView:
         self._rate_name.text = f"rate of {rate.output}" if rate and rate.output != "rate" else "rate"
         share = quality.value if quality and isinstance(quality.value, float) else None
         self._quality.text, self._meter.value = NO_VALUE if share is None else f"{share:.0%}", share or 0
-        self._unjudged.text = "This pipeline does not judge its signal." * bool(readings and not quality)
+        self._unjudged.text = "Not given by this pipeline" * bool(readings and not quality)
+        for label in (self._rate, self._quality):
+            label.classes(replace="value" + " none" * (label.text == NO_VALUE))
+        latency_s = self._monitor.latencies_s.get(rate.output, 0.0) if self._monitor and rate else 0.0
+        self._delay.text = f"up to {latency_s:.0f} s behind the signal" if latency_s >= 1 else ""
         self._others.text = " · ".join(
             f"{r.output}: {quantity(r.column, r.unit)} {shown(r.value, 3)} {r.unit}".strip()
             for r in readings

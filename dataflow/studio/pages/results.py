@@ -1,6 +1,6 @@
 """A run's values beside those of the run before, and one wire's signal with zoom."""
 
-from pathlib import Path
+import math
 
 from nicegui import ui
 from nicegui.events import GenericEventArguments
@@ -74,7 +74,7 @@ def _row(tag: str, *cells: str) -> None:
 
 
 async def _download_report(run: Run) -> None:
-    page = await in_thread(render_report, run.recorder, Path(run.source).name, run.warnings)
+    page = await in_thread(render_report, run.recorder, run.source, run.warnings)
     ui.download.content(page, "report.html", "text/html")
 
 
@@ -140,6 +140,9 @@ class Scope:
         html = await in_thread(lambda: stack_html(wire_charts(wire, run, previous, from_s, to_s)))
         if turn == self._drawing:
             self._charts.content = html
-            usage = f"{from_s:.6g} to {to_s:.6g} s. Drag across the chart to zoom; double-click to see all."
+            places = max(0, 2 - math.floor(math.log10(to_s - from_s)))
+            usage = (
+                f"{from_s:.{places}f} to {to_s:.{places}f} s. Drag across the chart to zoom; double-click to see all."
+            )
             reason = run.recorder.plan.left_out.get(wire.node, "run the pipeline again")
             self._hint.text = usage if wire in run.recorder.tracks else f"'{wire}' was not in this run: {reason}."

@@ -58,6 +58,11 @@ def icon_button(label: str, icon: str, action: Callable[..., Any] | None = None)
     return made
 
 
+def prose(documentation: str) -> str:
+    """A docstring's text, without its marks for code."""
+    return documentation.replace("`", "")
+
+
 def shown(value: Value, digits: int = 4) -> str:
     return NO_VALUE if value is None else value_text(value, digits)
 
