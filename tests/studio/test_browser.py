@@ -1,0 +1,247 @@
+"""The studio as its users meet it, in headless Chromium."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import soundfile
+
+import dataflow
+from dataflow.core.registry import pipeline_files
+from tests.studio.conftest import STREAM_BPM, write_heart_sound
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+expect = playwright.expect
+
+PATIENCE_MS = 240_000  # A first run compiles its blocks, on a machine that may be busy.
+MICROPHONE_BPM = 96
+PHONE = {"width": 375, "height": 720}
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+
+MINE = """\
+# My own detector.
+format: 1
+inputs:
+  sound: {about: "<img src=x onerror=alert(1)>"}
+blocks:
+  band:  {type: BandPass, low_hz: 25, high_hz: 120}   # the sounds' band
+  power: {type: Square}                               # loudness
+  slow:  {type: Decimate, to_hz: 200}
+  smooth: {type: LowPass, cutoff_hz: 8, zero_phase: true}
+  peaks: {type: PeakDetect, rule: adaptive, min_distance_s: 0.4}
+  hrv:   {use: hrv}
+wires:
+  - sound -> band -> power -> slow -> smooth -> peaks -> hrv
+outputs: {beats: peaks, hrv: hrv.hrv}
+headline: [hrv.mean_rate_bpm]
+"""
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    sound = tmp_path_factory.mktemp("microphone") / "heart.wav"
+    samples, rate_hz = soundfile.read(write_heart_sound(sound, MICROPHONE_BPM, rate_hz=8000))
+    soundfile.write(sound, 0.8 * samples / abs(samples).max(), rate_hz, "PCM_16")
+    microphone = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={sound}"]
+    expect.set_options(timeout=PATIENCE_MS)
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program, args=[*QUIET.split(), "--disable-sync", *microphone])
+
+
+@pytest.fixture
+def visit(browser, server):
+    """Opens a page as a new client. No page may raise an error, open a dialog or ask another host for anything."""
+    contexts, faults = [], []
+
+    def open_page(path="/", viewport=None):
+        size = viewport or {"width": 1440, "height": 900}
+        contexts.append(browser.new_context(viewport=size, permissions=["microphone"]))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        own = (f"http://127.0.0.1:{server.port}/", "data:", "blob:")
+        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+        page.goto(server.url.replace("/?", f"{path}?"))
+        page.wait_for_function("window.did_handshake")
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not faults
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def pick(page, field, option):
+    page.locator(".q-select", has=page.get_by_label(field, exact=True)).click()
+    page.get_by_role("option", name=option, exact=True).click()
+
+
+def type_at_end_of(page, line, *keys):
+    page.locator(".cm-line", has_text=line).click(position={"x": 40, "y": 8})
+    page.keyboard.press("End")
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def settled(page):
+    expect(page.get_by_text("No mistakes")).to_be_visible()
+    expect(page.locator(".desk.busy")).to_have_count(0)
+
+
+def mean_rate(page):
+    return float(page.locator('.runs [data-name="hrv.mean_rate_bpm"] .value').inner_text())
+
+
+def expect_rate(page, bpm):
+    near = "|".join(str(bpm + off) for off in range(-3, 4))
+    expect(page.locator(".gauge.rate .value")).to_have_text(re.compile(f"^({near})$"))
+
+
+def test_edit_break_mend_swap_run_and_save(server, visit, tmp_path):
+    file = server.folder / "mine.yaml"
+    file.write_text(MINE)
+    page = visit()
+    assert server.token not in page.url
+    press(page, "Open")
+    page.locator(".q-menu").get_by_text("mine.yaml").click()
+    expect(page.locator('[data-block="smooth"]')).to_contain_text("cutoff_hz = 8")
+
+    type_at_end_of(page, "slow:", *["Backspace"] * 4, *"250}")
+    expect(page.locator('[data-block="slow"]')).to_contain_text("to_hz = 250")
+
+    type_at_end_of(page, "hrv:   {use", "Backspace", "x", "}")
+    expect(page.locator(".cm-line.mistaken")).to_contain_text("use: hrvx")
+    expect(page.locator(".cm-line.mistaken")).to_have_attribute("data-mistake", re.compile("Did you mean 'hrv'"))
+    expect(page.locator(".verdict")).to_contain_text("Line 11: unknown pipeline 'hrvx'")
+    press(page, "Run")
+    expect(page.locator(".failure")).to_contain_text("Mend the pipeline first")
+
+    type_at_end_of(page, "use: hrvx", "ArrowLeft", "Backspace")
+    expect(page.locator(".cm-line.mistaken")).to_have_count(0)
+    settled(page)
+
+    press(page, "Run")
+    expect(page.locator(".ran-on")).to_contain_text("simulated heart sound")
+    assert mean_rate(page) == pytest.approx(72, abs=1)
+
+    page.locator('[data-block="power"]').click()
+    press(page, "Swap")
+    expect(page.locator(".swaps")).to_contain_text("TKEO")
+    expect(page.locator(".swaps")).not_to_contain_text("PeakDetect")
+    page.locator(".swaps").get_by_text("Abs", exact=True).click()
+    expect(page.locator('[data-block="power"]')).to_contain_text("Abs")
+
+    page.locator(".chooser").set_input_files(write_heart_sound(tmp_path / "fast.wav", 90, duration_s=30))
+    expect(page.locator(".run-bar")).to_contain_text("uploads/fast.wav")
+    page.locator('[data-block="band"]').click()
+    page.get_by_label("high_hz").fill("high")
+    page.keyboard.press("Enter")
+    expect(page.locator(".inspector")).to_contain_text("high_hz should be a valid number")
+    page.get_by_label("high_hz").fill("150")
+    press(page, "Run")  # Leaving the field is enough.
+    expect(page.locator(".changes")).to_contain_text("band.high_hz: 120 → 150; power: Square → Abs")
+    assert mean_rate(page) == pytest.approx(90, abs=1)
+    expect(page.locator(".before")).to_have_text(re.compile(r"was 7[12]"))
+
+    wire = page.locator('[data-wire^="smooth"] polygon').first
+    wire.click()
+    expect(page.locator(".scope figcaption b")).to_have_text(["smooth", "smooth, previous run"])
+    plot = page.locator(".scope .plot").first
+    width = plot.bounding_box()["width"]
+    plot.drag_to(plot, source_position={"x": width / 3, "y": 20}, target_position={"x": width / 2, "y": 20})
+    expect(page.locator(".bench .hint")).to_contain_text(re.compile(r"^(9\.9|10)[.\d]* to (14\.9|15)[.\d]* s"))
+    press(page, "Show all")
+    expect(page.locator(".bench .hint")).to_contain_text("0.0 to 30.0 s")
+
+    page.get_by_role("tab", name="Values").click()
+    expect(page.locator("tr", has_text="hrv.mean_rate_bpm")).to_contain_text(re.compile(r"\+1[78]"))
+    with page.expect_download() as download:
+        press(page, "Download the report")
+    assert "fast.wav" in Path(download.value.path()).read_text()
+
+    press(page, "Save")
+    expect(page.locator(".file-state")).to_have_text("saved")
+    assert file.read_text() == MINE.replace("200", "250").replace("Square", "Abs").replace("120", "150")
+
+
+def test_a_built_in_is_saved_as_a_copy_and_no_file_is_replaced_unasked(server, visit):
+    taken = server.folder / "taken.yaml"
+    taken.write_text("# someone else's\n")
+    page = visit()
+    settled(page)
+    page.get_by_placeholder("Search blocks").fill("teager")
+    expect(page.locator(".block-type .name")).to_have_text(["TKEO"])
+    page.locator('[data-block="hrv/rate"]').click()
+    page.get_by_label("window_s").fill("5")
+    page.keyboard.press("Enter")
+    expect(page.locator('[data-block="hrv/rate"]')).to_contain_text("window_s = 5")
+
+    page.get_by_label("File", exact=True).fill("../outside.yaml")
+    press(page, "Save")
+    expect(page.get_by_text("lies outside the working folder")).to_be_visible()
+    page.get_by_label("File", exact=True).fill("taken.yaml")
+    press(page, "Save")
+    press(page, "Cancel")
+    page.get_by_label("File", exact=True).fill("copy.yaml")
+    page.keyboard.press("Control+s")
+    expect(page.locator(".file-state")).to_have_text("saved")
+
+    assert taken.read_text() == "# someone else's\n"
+    assert not (server.folder.parent / "outside.yaml").exists()
+    assert dataflow.load(server.folder / "copy.yaml").graph.nodes["hrv/rate"].block.window_s == 5
+    original = pipeline_files()["pcg_heart_rate"].read_text()
+    assert (server.folder / "copy.yaml").read_text().replace(", rate.window_s: 5", "") == original
+
+
+def test_a_long_run_holds_up_no_other_client_and_can_be_stopped(visit):
+    runner = visit()
+    settled(runner)
+    press(runner, "Settings of the source")
+    runner.get_by_label("duration_s").fill("1e6")
+    runner.keyboard.press("Enter")
+    runner.keyboard.press("Escape")
+    press(runner, "Run")
+    expect(runner.locator(".running")).to_contain_text("of 1000000 s")
+    other = visit()
+    type_at_end_of(other, "format: 1", "Backspace", "2")
+    expect(other.locator(".verdict")).to_contain_text("Line 1: this release reads format 1")
+    expect(runner.locator(".verdict")).to_have_text("No mistakes")
+    press(runner, "Stop")
+    expect(runner.locator(".failure")).to_have_text("the run was stopped")
+
+
+def test_the_microphone_gives_the_right_rate_while_another_client_watches_the_stream(visit):
+    watcher, phone = visit("/live", PHONE), visit("/live", PHONE)
+    phone.evaluate("""() => {
+        const ask = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+        navigator.mediaDevices.getUserMedia = async (wish) => (window.media = await ask(wish));
+    }""")
+    press(phone, "Stop")
+    pick(phone, "Source", "This device's microphone")
+    pick(phone, "Pipeline", "pcg_heart_rate_robust")
+    press(phone, "Start")
+
+    expect_rate(phone, MICROPHONE_BPM)
+    expect(phone.locator(".gauge.quality .value")).to_have_text(re.compile(r"\d+%"))
+    expect(phone.locator(".live-chart path.band")).to_be_attached()
+    expect(phone.locator(".live-chart path.spans")).to_be_attached()
+    settings = phone.evaluate("media.getAudioTracks()[0].getSettings()")
+    assert [settings[name] for name in ("echoCancellation", "noiseSuppression", "autoGainControl")] == [False] * 3
+    assert phone.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    expect_rate(watcher, STREAM_BPM)
+
+    press(phone, "Stop")
+    expect(phone.locator(".live-status")).to_contain_text("Ended")
+    expect(phone.locator(".gauge.rate .value")).to_have_text("–")
+    expect(phone.locator('[data-name="hrv.mean_rate_bpm"]')).to_be_visible()
+    phone.wait_for_function("media.getAudioTracks()[0].readyState === 'ended'")
+    expect(watcher.locator(".live-status")).to_contain_text("Live")
+    expect_rate(watcher, STREAM_BPM)
