@@ -11,6 +11,7 @@ from dataflow.core.registry import pipeline_files, pipeline_folders
 from dataflow.core.result import Result
 from dataflow.core.running import drive, open_stream
 from dataflow.core.streams import Summary, Value
+from dataflow.experiments.demo_calibration import calibrated
 from dataflow.experiments.results import result_folder
 from dataflow.pipeline import Pipeline, load
 
@@ -56,7 +57,7 @@ def find_demos(name: str | None = None) -> list[Pipeline]:
 
 def run_demo(demo: Pipeline, folder: Path | None = None) -> tuple[Result, list[str]]:
     """Run a demo and write its result folder, if one is given. Returns the summaries and the warnings."""
-    stream = open_stream(demo.graph, {})
+    stream = open_stream(calibrated(demo).graph, {})
     with ExitStack() as stack:
         results = stack.enter_context(result_folder(folder, stream, name=f"{demo.name}, simulated")) if folder else None
         for result in drive(stream, {}):
