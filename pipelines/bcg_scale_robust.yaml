@@ -5,7 +5,7 @@ blocks:
   resample: {to_hz: 200}
   envelopes: {type: BandEnvelopes, edges_hz: [3, 8, 20]}
   waves: {type: BandWaves, edges_hz: [2, 5, 9, 18]}
-  peaks: {type: BeatTracker, about: "the train of waves that repeats, and its J"}
+  peaks: {type: BeatTracker, memory_s: 30, steadiness: 2, about: "the train of waves that repeats, and its J"}
   band: {type: BandPass, low_hz: 3, high_hz: 18, about: without breathing and sway}
   movement: {type: MarkMovement, factor: 3, margin_s: 0}
   clipping: {type: MarkClipping}

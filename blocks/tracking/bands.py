@@ -65,12 +65,11 @@ class _FilterBank(Windowed):
 
     def _filtered(self, axes: Array) -> Any:
         """The analytic signals, shape (axes, bands, samples). Beyond its ends the input goes on with its slope."""
-        from scipy import fft
-
         axes, count = axes - axes[:, :1], axes.shape[1]
         inward = np.minimum(np.arange(1, self._reach + 1), count - 1)
         padded = np.hstack((-axes[:, inward[::-1]], axes, 2 * axes[:, -1:] - axes[:, count - 1 - inward]))
-        return fft.ifft(fft.fft(padded, self._size)[:, None] * self._responses)[..., 2 * self._reach :][..., :count]
+        bands = np.fft.ifft(np.fft.fft(padded, self._size)[:, None] * self._responses)
+        return bands[..., 2 * self._reach :][..., :count]
 
     def _describe(self, bands: Any) -> Any:
         raise NotImplementedError
@@ -83,11 +82,15 @@ class BandEnvelopes(_FilterBank):
     delay, and about the gain of a second-order Butterworth band-pass run forwards and backwards.
     """
 
-    def _describe(self, bands: Any) -> Any:
-        from scipy.ndimage import gaussian_filter1d
+    def start(self) -> None:
+        super().start()
+        reach = self.spec.samples(4 * _SMOOTHING_S)
+        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (_SMOOTHING_S * self.spec.rate_hz)) ** 2)
+        self._bell = bell / bell.sum()
 
+    def _describe(self, bands: Any) -> Any:
         power = (bands.real**2 + bands.imag**2).sum(axis=0)
-        return np.sqrt(gaussian_filter1d(power, _SMOOTHING_S * self.spec.rate_hz))
+        return np.sqrt([np.convolve(band, self._bell)[len(self._bell) // 2 :][: len(band)] for band in power])
 
 
 class BandWaves(_FilterBank):

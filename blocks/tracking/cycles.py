@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Track:
     def intervals(self) -> Places:
         return np.diff(self.beats)[self.follows[1:]]
 
-    @property
+    @cached_property
     def period(self) -> float:
         return middle(self.intervals) if self.follows.any() else _RESTING_PERIOD
 
@@ -90,7 +91,7 @@ def _peaks(values: Array, apart: int, allowed: Flags) -> Places:
     return places[allowed[places]]
 
 
-def first_guess(frames: Frames, marks: Array, apart: int, loudness_merit: float) -> Track:
+def first_guess(frames: Frames, marks: Array, apart: int, loudness_merit: float, steadiness: float) -> Track:
     """Among the peaks of `marks`, the path on which each beat looks most like the one before.
 
     Every period from 35 to 200 bpm competes at every beat, so none is fixed for the window.
@@ -100,7 +101,9 @@ def first_guess(frames: Frames, marks: Array, apart: int, loudness_merit: float)
     pairs = likeness(frames.features, places, _GUESS_LEAD, _GUESS_SPAN, _GUESS_SLACK)
     pairs += _COVER_MERIT * np.minimum(places - places[:, None], _GUESS_SPAN)
     merits = loudness_merit * (np.minimum(loudness[places], 2.0) - 1.0)
-    return Track(*best_path(places, merits, pairs, SHORTEST, _GUESS_COSTS, _RESTING_PERIOD, 0.0))
+    change, spread, restart = _GUESS_COSTS
+    costs = (steadiness * change, spread, steadiness * restart)
+    return Track(*best_path(places, merits, pairs, SHORTEST, costs, _RESTING_PERIOD, 0.0))
 
 
 def rematched(frames: Frames, track: Track, before: int, after: int, shortest: float = SHORTEST) -> Track:
@@ -114,9 +117,9 @@ def rematched(frames: Frames, track: Track, before: int, after: int, shortest: f
     weights = np.sqrt(np.maximum(shared - rest / len(track), 0.02 * shared) / (shared + rest) / (rest + 0.1 * shared))
     split = before + (2 * track.systole // 3 if track.systole else after)
     match = _correlate(frames.features * weights, template * weights, before, split)
-    typical = min(middle(around_each(match, track.beats, 2, 3).max(axis=1)), 1.0)
+    usual = min(middle(around_each(match, track.beats, 2, 3).max(axis=1)), 1.0)
     places = _peaks(match, 6, frames.present & (match > -0.1))
-    merits = _MATCH_SCALE / (1.05 - typical) * (match[places] - _LEAST_MATCH * typical)
+    merits = _MATCH_SCALE / (1.05 - usual) * (match[places] - _LEAST_MATCH * usual)
     pairs = np.zeros((len(places), len(places)))
     path = best_path(places, merits, pairs, int(max(shortest, SHORTEST)), _MATCH_COSTS, track.period, _MATCH_PULL)
     return Track(*path, match, track.systole)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dataflow.core import Signal
+from dataflow.core import Signal, kernel
 from dataflow.core.streams import Array
 
 Places = NDArray[np.int64]
@@ -21,6 +21,7 @@ _SMOOTHING = 1.3  # Sigma, in frames: it joins the parts of one heart sound, and
 _LEVEL_SPAN = 150  # The loudness is measured over about two beats.
 _BASELINE_SPAN = 120
 _WAVE_SPAN = 100
+_WAVE_WEIGHT = 2.0  # The waves' energy among the features against the envelopes': they are harder to match by chance.
 _COMPRESSION = 0.4  # An envelope's exponent, so that a faint S2 counts beside a loud S1.
 _CAP = 3.5  # In standard deviations: no knock outweighs a heart sound by much.
 _EMPTY_BAND = 1e-3  # A band this far under the strongest holds only leakage, and is not amplified further.
@@ -35,6 +36,10 @@ class Frames:
     ----------
     features
         Shape (frames, channels), the envelopes first; zero mean, a mean square of 1 a frame, 0 where missing.
+    loudness
+        The mean of the normalised envelopes, in standard deviations.
+    wave
+        The sum of the normalised waves, which is the signal with its spectrum evened out.
     amplitudes
         The envelopes in their own scale.
     present
@@ -42,22 +47,14 @@ class Frames:
     """
 
     features: Array
+    loudness: Array
+    wave: Array | None
     amplitudes: Array
     present: Flags
 
     @property
     def bands(self) -> int:
         return int(self.amplitudes.shape[1])
-
-    @property
-    def loudness(self) -> Array:
-        """The mean of the normalised envelopes, in standard deviations."""
-        return np.asarray(self.features[:, : self.bands].mean(axis=1) * math.sqrt(self.features.shape[1]))
-
-    @property
-    def wave(self) -> Array | None:
-        """The sum of the normalised waves, which is the signal with its spectrum evened out."""
-        return self.features[:, self.bands :].sum(axis=1) if self.features.shape[1] > self.bands else None
 
     def __len__(self) -> int:
         return len(self.present)
@@ -73,7 +70,8 @@ def on_grid(signal: Signal, first: int, count: int) -> Array:
         return samples[np.clip(np.rint(places).astype(np.int64), 0, len(samples) - 1)]
     width = max(signal.rate_hz / FRAME_HZ, 1.0)
     # The mean over each frame, as the difference of a running sum; missing samples are counted in the same way.
-    bounds = np.clip(places + 0.5, width / 2, max(len(samples) - width / 2, width / 2)) + [[-width / 2], [width / 2]]
+    middles = np.clip(places + 0.5, width / 2, max(len(samples) - width / 2, width / 2))
+    bounds = np.array([middles - width / 2, middles + width / 2])
     grid = np.arange(len(samples) + 1)
 
     def means(values: Any) -> Any:
@@ -96,34 +94,70 @@ def normalised(envelopes: Array, waves: Array | None) -> Frames:
     amplitudes = gaussian_filter1d(amplitudes / (amplitudes.max(initial=0.0) or 1.0), _SMOOTHING, axis=0)
 
     def around(values: Array, span: int) -> Array:
-        local = smoothed(values * weight, span)
-        return local if present.all() else local / np.maximum(smoothed(weight, span), 1e-3)
+        if present.all():
+            return smoothed(values, span)
+        return smoothed(values * weight, span) / np.maximum(smoothed(weight, span), 1e-3)
 
     shape = _relative(amplitudes, around(amplitudes, _LEVEL_SPAN)) ** _COMPRESSION
     shape -= around(shape, _BASELINE_SPAN)
-    channels = [shape / np.sqrt(np.abs(around(shape**2, _LEVEL_SPAN)) + _STEADY**2)]
+    channels = [shape / np.sqrt(around(shape**2, _LEVEL_SPAN) + _STEADY**2)]
     if waves is not None:
         waves = np.where(present[:, None], waves, 0.0)
         waves /= np.abs(waves).max(initial=0.0) or 1.0
-        channels.append(_relative(waves, np.sqrt(np.abs(around(waves**2, _WAVE_SPAN)))))
+        channels.append(_relative(waves, np.sqrt(around(waves**2, _WAVE_SPAN))))
     features = np.clip(np.hstack(channels), -_CAP, _CAP) * weight
-    return Frames(features / math.sqrt(features.shape[1]), amplitudes, present)
+    bands = amplitudes.shape[1]
+    loudness = features[:, :bands] @ np.full(bands, 1 / bands)
+    scales = np.ones(features.shape[1])
+    if waves is not None:
+        scales[bands:] = math.sqrt(_WAVE_WEIGHT * bands / waves.shape[1])
+    wave = None if waves is None else features[:, bands:].sum(axis=1)
+    return Frames(features * (scales / np.linalg.norm(scales)), loudness, wave, amplitudes, present)
 
 
+@kernel
 def _relative(values: Array, levels: Array) -> Array:
-    return np.asarray(values / (np.abs(levels) + _EMPTY_BAND * np.abs(levels).max(axis=1, keepdims=True) + 1e-7))
+    out = np.empty(values.shape)
+    for row in range(len(values)):
+        floor = _EMPTY_BAND * levels[row].max() + 1e-7
+        for column in range(values.shape[1]):
+            out[row, column] = values[row, column] / (levels[row, column] + floor)
+    return out
 
 
+@kernel
 def smoothed(values: Array, span: int) -> Array:
-    """A moving mean along the first axis, with triangular weights that reach `span` frames to each side."""
-    from scipy.ndimage import uniform_filter1d
-
-    return np.asarray(uniform_filter1d(uniform_filter1d(values, span | 1, axis=0), span | 1, axis=0))
+    """A moving mean of each column, with triangular weights that reach `span` rows to each side, mirrored at the ends."""
+    count, half = len(values), span // 2
+    out, sums = np.empty(values.shape), np.zeros(count + 2 * half + 1)
+    rows = np.arange(-half, count + half) % (2 * count)
+    rows = np.minimum(rows, 2 * count - 1 - rows)
+    for column in range(values.shape[1]):
+        out[:, column] = values[:, column]
+        for _ in range(2):
+            for k in range(len(rows)):
+                sums[k + 1] = sums[k] + out[rows[k], column]
+            for k in range(count):
+                out[k, column] = (sums[k + 2 * half + 1] - sums[k]) / (2 * half + 1)
+    return out
 
 
 def around_each(values: Array, places: Places, before: int, after: int) -> Array:
     """The rows from `before` each place up to `after` it, stacked; zeros stand for those outside the window."""
-    rows = places[:, None] + np.arange(-before, after)
-    cut = values[np.clip(rows, 0, len(values) - 1)]
-    cut[(rows < 0) | (rows >= len(values))] = 0.0
+    cut = _cut(np.ascontiguousarray(values).reshape(len(values), -1), places - before, before + after)
+    return cut if values.ndim == 2 else cut[:, :, 0]
+
+
+@kernel
+def _cut(values: Array, starts: Places, length: int) -> Array:
+    cut = np.zeros((len(starts), length, values.shape[1]))
+    for k, start in enumerate(starts):
+        for row in range(max(start, 0), min(start + length, len(values))):
+            for column in range(values.shape[1]):
+                cut[k, row - start, column] = values[row, column]
     return cut
+
+
+def typical(cuts: Array) -> Array:
+    """The median of stacked stretches, or the upper of the middle two."""
+    return np.asarray(np.sort(cuts, axis=0)[len(cuts) // 2])

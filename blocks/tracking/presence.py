@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.tracking.cycles import Track, middle
-from blocks.tracking.frames import Flags, Frames, around_each, smoothed
+from blocks.tracking.frames import Flags, Frames, around_each, smoothed, typical
 from blocks.tracking.paths import LONGEST
 from blocks.tracking.sounds import MARGIN
 from dataflow.core import Array, true_runs
 
 _LEAST_DEPTH = 0.3  # An envelope that swings less than this is a tone's, however well it repeats.
+_CONSTANT = math.log(0.035)  # The swing of a level that never changes, as a machine's; it needs more depth still.
+_SYLLABLES = np.arange(15, 42)  # The lags, in frames, at which syllables repeat.
 _NEIGHBOURS = 3  # On each side. A beat is judged with them, so that one odd beat stays and a stretch of noise goes.
 _LEAST_MATCH = 0.45  # As a share of the good beats' match,
 _LEAST_LEVEL = 0.2  # and of their amplitude.
@@ -27,20 +29,26 @@ class Signs(NamedTuple):
     low: float = 0.0  # The share of its energy in the lower bands.
     irregularity: float = 0.0  # The log of the typical relative change of interval.
     swing: float = 0.0  # The log of the typical relative change of level from one cycle to the next.
-    cover: float = 0.0  # The share of the window that the intervals span: speech pauses, a heart does not.
+    pause: float = 0.0  # The log of how far the level sinks at its lowest: speech pauses, a heart does not.
+    cover: float = 0.0  # The share of the window that the intervals span.
+    echo: float = 0.0  # How much better the loudness repeats at the pace of syllables than at the beats'.
+    unlike: float = 0.0  # The log of how far the two sounds differ in level,
+    scatter: float = 0.0  # and of how much that difference varies.
     chance: float = 0.0  # 1 / √beats: a few beats can be alike by chance.
     bias: float = 1.0
 
 
-# The log odds of a heartbeat against steady noise, and against bursts such as speech; it must beat both.
-# The weights are rounded from logistic fits of recorded and simulated heartbeats against simulated impostors.
+# The log odds of a heartbeat against steady noise, against uneven bursts such as speech, and against even ones. It
+# must beat them all. The weights are rounded from logistic fits of real and simulated hearts against simulated noises.
 _SOUNDS = (
     Signs(likeness=12, depth=8, chance=-7.5, bias=-8.3),
-    Signs(detail=10, width=-4.5, low=10, irregularity=-0.6, swing=-2.5, cover=14, chance=10, bias=-20),
+    Signs(detail=5.5, width=-3, low=7, irregularity=-2.6, pause=-1.7, cover=7.5, scatter=-3, bias=-16),
+    Signs(width=-4.3, low=8, pause=-1.6, echo=-11, unlike=1.2, bias=7.3),
 )
 _SOUNDS_IN_ONE_BAND = (
     Signs(likeness=13, depth=16, irregularity=-1.8, chance=-15, bias=-25.7),
-    Signs(likeness=4, detail=5, width=-2.6, irregularity=-1.5, swing=-2.4, cover=22, chance=18, bias=-32.5),
+    Signs(detail=2.5, width=-4, irregularity=-3, pause=-4, cover=6.3, scatter=-2, chance=-4.5, bias=-6.5),
+    Signs(width=-4.7, pause=-1, echo=-11, unlike=1.3, bias=11),
 )
 _WAVES = (
     Signs(likeness=13.5, depth=4, irregularity=-0.8, chance=-6, bias=-10.3),
@@ -51,7 +59,7 @@ _WAVES = (
 def heartbeat_odds(frames: Frames, track: Track) -> float:
     """The log odds that a track of three or more beats is a heart's."""
     found = signs(frames, track)
-    if found.depth < _LEAST_DEPTH:
+    if found.depth < (_LEAST_DEPTH if found.swing > _CONSTANT else 3 * _LEAST_DEPTH):
         return -math.inf
     tests = _WAVES if not track.systole else _SOUNDS if frames.bands > 1 else _SOUNDS_IN_ONE_BAND
     return float(np.min(np.array(tests) @ found))
@@ -62,11 +70,13 @@ def signs(frames: Frames, track: Track) -> Signs:
     beats, period = track.beats, int(track.period)
     before = MARGIN if track.systole else int(min(25, 0.35 * period))
     after = min(70, period - before)
-    cycle = np.median(around_each(frames.amplitudes, beats, before, after), axis=0) + 1e-9
+    cycle = typical(around_each(frames.amplitudes, beats, before, after)) + 1e-9
     outline = (cycle / cycle.mean(axis=0)).mean(axis=1)
     top = int(np.argmax(outline))
     loud = true_runs(outline >= (outline[top] + outline.min()) / 2 - 1e-12)
-    levels = np.log(np.abs(smoothed(frames.amplitudes[:, 0], period)) + 1e-9)[frames.present][::period]
+    levels = np.log(smoothed(frames.amplitudes, period)[:, 0] + 1e-9)[frames.present]
+    lowest, usual = np.sort(levels)[[len(levels) // 20, len(levels) // 2]]
+    ratios = _second_to_first(frames, track)
     return Signs(
         likeness=_likeness(around_each(frames.features, beats, before, after)),
         detail=_likeness(around_each(frames.features - smoothed(frames.features, 9), beats, before, after)),
@@ -74,10 +84,27 @@ def signs(frames: Frames, track: Track) -> Signs:
         width=max(math.log(next(run.stop - run.start + 1 for run in loud if run.stop > top)), 2.0),
         low=min(float(np.sum(cycle[top, : (frames.bands + 1) // 2] ** 2) / np.sum(cycle[top] ** 2)), 0.6),
         irregularity=min(math.log(middle(np.abs(np.diff(np.log(np.diff(beats))))) + 0.02), -1.5),
-        swing=math.log(middle(np.abs(np.diff(levels))) + 0.03) if len(levels) > 1 else 0.0,
+        swing=math.log(middle(np.abs(np.diff(levels[::period]))) + 0.03) if len(levels) > period else 0.0,
+        pause=math.log(min(usual - lowest, 2.0) + 0.2),
         cover=min(float(track.intervals.sum() / frames.present.sum()), 1.0),
+        echo=_echo(frames.loudness, period),
+        unlike=math.log(min(abs(middle(ratios)), 0.5) + 0.05),
+        scatter=math.log(middle(np.abs(ratios - middle(ratios))) + 0.08),
         chance=1 / math.sqrt(len(beats)),
     )
+
+
+def _second_to_first(frames: Frames, track: Track) -> Array:
+    amplitude = frames.amplitudes.sum(axis=1) + 1e-9
+    first = around_each(amplitude, track.beats, 3, 4).max(axis=1)
+    return np.asarray(np.log(around_each(amplitude, track.beats + track.systole, 5, 6).max(axis=1) / first + 1e-9))
+
+
+def _echo(loudness: Array, period: int) -> float:
+    lags = np.arange(max(period + 2, _SYLLABLES[-1] + 1))
+    products = np.correlate(np.append(loudness, np.zeros(len(lags) - 1)), loudness) / np.maximum(len(loudness) - lags, 1)
+    repeats = products / (products[0] + 1e-12)
+    return float(repeats[_SYLLABLES].max() - max(repeats[period - 1 :][:3].max(), 0.3))
 
 
 def _likeness(cuts: Array) -> float:

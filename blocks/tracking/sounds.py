@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched, share_near
-from blocks.tracking.frames import FRAME_HZ, Frames, Places, around_each
+from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched
+from blocks.tracking.frames import FRAME_HZ, Frames, Places, around_each, typical
 from dataflow.core.streams import Array
 
 MARGIN = 12  # Frames of quiet on either side of a sound's middle that belong to its template.
+SAME_SOUND = 7  # Frames within which two windows' beats are one.
 _REACH = 60  # Of the mean cycle, to either side of the sound that is tracked.
 _LONGEST_SYSTOLE = 50
 _SHORTEST_DIASTOLE = 10
-_MEMORY = 0.8  # The share of the evidence for S1 that the next window inherits,
-_INERTIA = 2.0  # and what is added to it: changing over breaks the rhythm, so it takes more than a doubt.
+# The evidence for S1 adds up from window to window, within a limit. A choice starts with some credit: changing
+# over breaks the rhythm, so it takes more than a passing doubt.
+_FIRST_BELIEF, _MOST_BELIEF = 25.0, 40.0
 
 # What each sign adds to the log odds that the tracked sound is S1.
 _STEADIER = 4.0  # Systole varies less than diastole, so the other sound is sharper on that side of the mean cycle.
@@ -22,6 +24,7 @@ _SHORTER = 1.5  # It is the shorter of the two.
 _HIGHER = 1.2  # S2 is higher in pitch,
 _BRIEFER = 1.5  # and briefer.
 _MURMUR = 4.0  # Murmurs, and the vibration of ejection, fill systole more often than diastole.
+_VIBRATION = 0.5  # Pitch and length count for less in an accelerometer's bands.
 
 
 @dataclass(frozen=True)
@@ -33,35 +36,61 @@ class _Partner:
     plausibility: float
 
 
-def track_sounds(frames: Frames, earlier: Array, belief: float) -> tuple[Track, float]:
+def track_sounds(frames: Frames, earlier: Array, belief: float, steadiness: float) -> tuple[Track, float]:
     """The first heart sounds, and the log odds that they are. `belief` is that of the `earlier` beats."""
     loudness = frames.loudness
-    track = first_guess(frames, loudness, apart=8, loudness_merit=10.0)
+    track = first_guess(frames, loudness, apart=8, loudness_merit=10.0, steadiness=steadiness)
     # Both sounds look alike, so until the systole is known no interval may be much shorter than the rest.
     half = int(min(45, track.period / 2))
     track = rematched(frames, track, half, half, shortest=0.7 * track.period)
     if len(track) < FEWEST_BEATS:
         return track, belief
     track = track.moved(int(np.argmax(around_each(loudness, track.beats, 8, 9).mean(axis=0))) - 8)
-    cycle = around_each(loudness, track.beats, _REACH, _REACH + 1).mean(axis=0)
-    cycle /= max(cycle[_REACH], 0.1)
-    after, before = _partner(cycle[_REACH:], track.period), _partner(cycle[_REACH::-1], track.period)
-    odds = _timing_odds(cycle, after, before) + _timbre_odds(frames, track.beats, after, before)
-    odds += belief * (share_near(earlier, track.beats, 7) - share_near(earlier, track.beats - before.distance, 7))
-    if odds >= 0:
-        track = replace(track, systole=after.distance)
-    else:
-        track = replace(track.moved(-before.distance), systole=before.distance)
+    track, belief = _on_first_sound(frames, track, earlier, belief)
     for _ in range(2):
         shortest = min(track.systole + _SHORTEST_DIASTOLE, 0.85 * track.period)
         track = rematched(frames, track, MARGIN, track.systole + MARGIN, shortest)
-    return track, _MEMORY * abs(odds) + _INERTIA
+    return track, belief
+
+
+def _on_first_sound(frames: Frames, track: Track, earlier: Array, belief: float) -> tuple[Track, float]:
+    """The track moved to S1 and given its systole, and the belief in that."""
+    cycle = around_each(frames.loudness, track.beats, _REACH, _REACH + 1).mean(axis=0)
+    cycle /= max(cycle[_REACH], 0.1)
+    after, before = _partner(cycle[_REACH:], track.period), _partner(cycle[_REACH::-1], track.period)
+    odds = _timing_odds(cycle, after, before)
+    odds += _timbre_odds(frames, track.beats, after, before) * (1.0 if frames.wave is None else _VIBRATION)
+    readings = [(0, after.distance), (-before.distance, before.distance)]
+    shift, systole = readings[int(odds < 0)]
+    held = _offset(earlier, track)
+    if held is None:
+        return replace(track.moved(shift), systole=systole), _FIRST_BELIEF
+    if _within_cycle(held - shift, track.period) <= SAME_SOUND:
+        return replace(track.moved(shift), systole=systole), min(belief + abs(odds), _MOST_BELIEF)
+    if belief <= abs(odds):
+        return replace(track.moved(shift), systole=systole), _FIRST_BELIEF
+    shift, systole = readings[int(odds >= 0)]
+    if _within_cycle(held - shift, track.period) > SAME_SOUND:  # The earlier beats lie on a third sound.
+        shift, systole = held, int(np.clip(-held if held < -MARGIN else after.distance - held, MARGIN, _LONGEST_SYSTOLE))
+    return replace(track.moved(shift), systole=systole), belief - abs(odds)
+
+
+def _offset(earlier: Array, track: Track) -> int | None:
+    """By how many frames the earlier beats trail the track's, if most of them agree on it."""
+    lags = (earlier[:, None] - track.beats).ravel()
+    lags = lags[np.abs(lags) <= min(0.6 * track.period, _REACH)]
+    votes = (np.abs(lags[:, None] - lags) <= SAME_SOUND / 2).sum(axis=1)
+    return round(lags[np.argmax(votes)]) if 2 * votes.max(initial=0) > len(earlier) else None
+
+
+def _within_cycle(frames: float, period: float) -> float:
+    return abs((frames + period / 2) % period - period / 2)
 
 
 def _partner(side: Array, period: float) -> _Partner:
     """The likeliest other sound in one half of the mean cycle, which begins at the tracked sound."""
     longest = int(min(_LONGEST_SYSTOLE, period - MARGIN, max(0.62 * period, 20)))
-    distances = np.arange(int(min(longest - 1, np.clip(0.3 * period, 13, 22))), longest + 1)
+    distances = np.arange(int(min(longest - 1, max(0.3 * period, 13), 22)), longest + 1)
     # Systole grows about with the root of the period, and no further at slow rates.
     expected = FRAME_HZ * min(0.36 * (period / FRAME_HZ) ** 0.55, 0.38)
     plausibility = np.maximum(-0.5 * (np.log(distances / expected) / 0.2) ** 2, -4.0)
@@ -89,6 +118,6 @@ def _timbre_odds(frames: Frames, beats: Places, after: _Partner, before: _Partne
 def _timbre(frames: Frames, places: Places) -> tuple[float, float]:
     """Of the typical sound near these frames: the log ratio of its top band to its lowest, and its flanks' height."""
     summits = places - 3 + around_each(frames.loudness, places, 3, 4).argmax(axis=1)
-    sound = np.median(around_each(frames.amplitudes, summits, 6, 7), axis=0) + 1e-9
+    sound = typical(around_each(frames.amplitudes, summits, 6, 7)) + 1e-9
     outline = sound.sum(axis=1)
     return float(np.log(sound[6, -1] / sound[6, 0])), float(outline[[0, 1, -2, -1]].mean() / outline[6])

@@ -1,11 +1,13 @@
 """The blocks that follow a heartbeat, and the one that only says whether there is one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from blocks.tracking.cycles import FEWEST_BEATS, Track, middle
 from blocks.tracking.frames import FRAME_HZ, Flags, Frames, normalised, on_grid
 from blocks.tracking.presence import heartbeat_odds, supported, without_heartbeat
-from blocks.tracking.sounds import track_sounds
+from blocks.tracking.sounds import SAME_SOUND, track_sounds
 from blocks.tracking.waves import track_waves
 from dataflow.core import (
     CHANNELS,
@@ -24,8 +26,8 @@ from dataflow.core import (
 )
 
 MARKS = EventsSpec.of(start_s="s", end_s="s", kind=TEXT)
-_BENEFIT = 3.0  # Log odds. A heartbeat that has been found is given up less readily than a new one is believed.
-_SAME_BEAT = 7  # Frames within which two windows' beats are one.
+# Log odds that a verdict hands on to the next window: a heartbeat is given up less readily than it is believed.
+_AFTER_FOUND, _AFTER_NONE = 3.5, -1.0
 _OVERLAP = 20  # A window may give out a beat that the one before saw just beyond its own end.
 _STEADINESS = 0.9  # The share of a shift of the template that is undone, so that it does not show in an interval.
 _LEVEL_CHANGE = 2.0  # A level that changes by this factor means another situation.
@@ -41,15 +43,17 @@ class _Listener(Windowed):
     hop_s: float = param("time between decisions", 2.5, ge=0.5, le=30)
     ahead_s: float = param("how far beyond that it looks; the two add up to its latency", 5.0, ge=2, le=30)
     memory_s: float = param("how far back it looks", 12.0, ge=3, le=60)
+    steadiness: float = param("how much the first guess counts on an even rhythm; more suits a weak signal", 1.0, gt=0)
     min_odds: float = param("the log odds at which a heartbeat counts as found; lower is more credulous", 0.0)
 
     def window(self) -> Window:
         return Window(self.hop_s, self.memory_s, self.ahead_s)
 
     def start(self) -> None:
-        self.found = False
+        self.prior = self.odds = 0.0
 
-    def _track(self, frames: Frames, first: int) -> Track:
+    def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:
+        """The readings of a window to try, in turn. `first` is its first frame in the recording."""
         raise NotImplementedError
 
     def _grid(self, span: Span, envelopes: Signal, waves: Signal | None) -> tuple[int, Array, Array | None]:
@@ -60,14 +64,17 @@ class _Listener(Windowed):
     def _listen(self, span: Span, first: int, envelopes: Array, waves: Array | None) -> tuple[int, Track, Events]:
         """The frame from which the track counts, the track of the beats that can be believed, and the marks."""
         decided = _frame(span.from_s) - first
-        if not self.found and _level_changed(envelopes[:decided], envelopes[decided:]):
+        if self.prior < 0 and _level_changed(envelopes[:decided], envelopes[decided:]):
             # Someone has lain down, or the sensor has been put on: what came before would only blur the picture.
+            self.prior = 0.0
             first, envelopes, waves = first + decided, envelopes[decided:], None if waves is None else waves[decided:]
         frames = normalised(envelopes, waves)
-        track = self._track(frames, first)
-        odds = heartbeat_odds(frames, track) if len(track) >= FEWEST_BEATS else -np.inf
-        self.found = bool(odds + _BENEFIT * self.found >= self.min_odds)
-        track = track.only(supported(frames, track) if self.found else np.zeros(len(track), np.bool_))
+        for track in self._tracks(frames, first):
+            self.odds = heartbeat_odds(frames, track) - self.min_odds if len(track) >= FEWEST_BEATS else -np.inf
+            if found := self.odds + self.prior >= 0:
+                break
+        self.prior = _AFTER_FOUND if found else _AFTER_NONE
+        track = track.only(supported(frames, track) if found else np.zeros(len(track), np.bool_))
         return first, track, _marks(span, first, frames.present, without_heartbeat(track, len(frames)))
 
 
@@ -91,9 +98,9 @@ class _Tracker(_Listener):
         first, track, marks = self._listen(span, *self._grid(span, envelopes, waves))
         places = self._in_step(first + track.exact_beats)
         last = self.given[-1] if len(self.given) else -np.inf
-        again = np.abs(places - last) <= _SAME_BEAT
+        again = np.abs(places - last) <= SAME_SOUND
         # Where this window's path has left the last one's, a beat too close to the last would count it twice.
-        earliest = max(span.from_s * FRAME_HZ - _OVERLAP, 0, last + (_SAME_BEAT if again.any() else 0.6 * track.period))
+        earliest = max(span.from_s * FRAME_HZ - _OVERLAP, 0, last + (SAME_SOUND if again.any() else 0.6 * track.period))
         new = (places > earliest) & (places < span.to_s * FRAME_HZ)
         follows = track.follows & np.roll(new | again, 1)
         intervals = np.where(follows[new], np.diff(places[new], prepend=last), np.nan)
@@ -104,7 +111,7 @@ class _Tracker(_Listener):
     def _in_step(self, places: Array) -> Array:
         """The beats, shifted together so that those which were given out before lie where they did."""
         offsets = (self.given[:, None] - places).ravel()
-        offsets = offsets[np.abs(offsets) <= _SAME_BEAT]
+        offsets = offsets[np.abs(offsets) <= SAME_SOUND]
         return places + _STEADINESS * middle(offsets) if 2 * len(offsets) > len(self.given) else places
 
 
@@ -116,8 +123,8 @@ class BeatTracker(_Tracker):
     each beat's correlation with the template. Where no heartbeat is found there are no beats, and `absent` says so.
     """
 
-    def _track(self, frames: Frames, first: int) -> Track:
-        return track_waves(frames, self.given - first)
+    def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:
+        yield track_waves(frames, self.given - first, self.steadiness)
 
 
 class HeartSoundTracker(_Tracker):
@@ -125,16 +132,18 @@ class HeartSoundTracker(_Tracker):
 
     It works as `BeatTracker` does, with a template that spans S1, systole and S2. S1 is told from S2 by systole
     being the shorter, steadier and noisier part of the cycle, and by S2 being higher and briefer. The envelopes'
-    channels should be bands, from low to high.
+    channels should be bands, from low to high. Given `waves`, it falls back on them where no sounds stand out.
     """
 
     def start(self) -> None:
         super().start()
         self.belief = 0.0
 
-    def _track(self, frames: Frames, first: int) -> Track:
-        track, self.belief = track_sounds(frames, self.given - first, self.belief)
-        return track
+    def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:
+        track, self.belief = track_sounds(frames, self.given - first, self.belief, self.steadiness)
+        yield track
+        if frames.wave is not None:
+            yield track_waves(frames, self.given - first, self.steadiness)
 
 
 class HeartbeatCheck(_Listener):
@@ -168,13 +177,14 @@ class HeartbeatCheck(_Listener):
         if span.from_s < self.trusted_until_s and same.all():
             return MARKS.empty(span.to_s)
         marks = self._listen(span, first, amplitudes, wave)[2]
-        self.trusted, self.trusted_until_s = outline, 0.0 if len(marks) else span.from_s + _TRUST_S
+        self.trusted, self.trusted_until_s = outline, 0.0 if len(marks) or self.odds < 1 else span.from_s + _TRUST_S
         return marks
 
-    def _track(self, frames: Frames, first: int) -> Track:
+    def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:
         if frames.wave is None:
-            return track_sounds(frames, np.empty(0), 0.0)[0]
-        return track_waves(frames, np.empty(0))
+            yield track_sounds(frames, np.empty(0), 0.0, self.steadiness)[0]
+        else:
+            yield track_waves(frames, np.empty(0), self.steadiness)
 
 
 def _frame(time_s: float) -> int:

@@ -11,12 +11,12 @@ _SEARCH = 40
 _LOYALTY = 1.5  # The wave that has marked the beats so far counts this much more, lest the mark hop to its neighbour.
 
 
-def track_waves(frames: Frames, earlier: Array) -> Track:
+def track_waves(frames: Frames, earlier: Array, steadiness: float) -> Track:
     """The beats, each at the largest wave of the mean beat, of either sign; `earlier` are those already given out."""
     wave = frames.wave
     marks = frames.loudness if wave is None else wave
-    track = first_guess(frames, marks if wave is None else np.abs(wave), apart=5, loudness_merit=4.0)
-    track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))))
+    track = first_guess(frames, marks if wave is None else np.abs(wave), apart=5, loudness_merit=4.0, steadiness=steadiness)
+    track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))), _shortest(track))
     if len(track) < FEWEST_BEATS:
         return track
     mean = around_each(marks, track.beats, _SEARCH, _SEARCH + 1).mean(axis=0)
@@ -26,5 +26,10 @@ def track_waves(frames: Frames, earlier: Array) -> Track:
     track = track.moved(int(shifts[np.argmax(height[shifts + _SEARCH] * (1 + _LOYALTY * loyal))]))
     for _ in range(2):
         before = int(min(_BEFORE, 0.35 * track.period))
-        track = rematched(frames, track, before, int(min(_AFTER, track.period - before)))
+        track = rematched(frames, track, before, int(min(_AFTER, track.period - before)), _shortest(track))
     return track
+
+
+def _shortest(track: Track) -> float:
+    """The least interval: a beat's own ringing matches the template too, and no heart beats again so soon."""
+    return min(0.5 * track.period, _AFTER)
