@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blocks.artefacts import BlankMovement
 from dataflow.core import (
@@ -27,9 +28,9 @@ from dataflow.core import (
     true_runs,
 )
 
-NO_HEARTBEAT = "no heartbeat found"
+NO_HEARTBEAT, MISSING = "no heartbeat", "missing"
 _INTERVALS = EventsSpec.of(start_s="s", end_s="s")
-_MARKS = _INTERVALS.with_columns(kind=TEXT)
+MARKS = _INTERVALS.with_columns(kind=TEXT)
 _MARKED = EVENTS.needing(start_s="s", end_s="s").or_none()
 _CELL_S = 0.5
 _CELLS = 4  # A window of 2 s holds a whole beat, so its extremes are a rail or a beat's own peak.
@@ -38,7 +39,7 @@ _FEWEST_LEVELS = 8  # A signal that only flickers between a converter's steps is
 _LOW_COVERAGE = 0.5
 
 
-def _intervals(edges_s: Array, marked: "np.typing.NDArray[np.bool_]", span: Span) -> Events:
+def _intervals(edges_s: Array, marked: NDArray[np.bool_], span: Span) -> Events:
     """The marked runs of the cells between these edges, as far as the window decides them."""
     edges_s = np.clip(edges_s, span.from_s, span.to_s)
     rows = [{"start_s": edges_s[run.start], "end_s": edges_s[run.stop]} for run in true_runs(marked)]
@@ -77,7 +78,7 @@ def _at_rails(x: Array, cells: int) -> Array:
         for k in range(len(x)):
             if x[k] == rail:
                 at[k * cells // len(x)] += 1
-            elif abs(x[k] - rail) < _NEAR_RAIL * (high - low):
+            elif abs(x[k] - rail) < max(_NEAR_RAIL * (high - low), (_FEWEST_LEVELS - 1) * finest):
                 near += 1
         if at.sum() > max(near, 2):
             shares += at * cells / len(x)
@@ -102,9 +103,14 @@ class MarkClipping(Windowed):
     def window(self) -> Window:
         return Window(_CELLS * _CELL_S)
 
+    def start(self) -> None:
+        self.rails: Array = np.full(len(self.spec.channels), np.nan)  # The last samples, if they were marked.
+
     def apply(self, span: Span, x: Signal) -> Events:
         cells = max(1, round(x.duration_s / _CELL_S))
         shares = np.max([_at_rails(np.ascontiguousarray(axis), cells) for axis in x.samples.T], axis=0)
+        shares += (x.samples == self.rails).all(axis=0).any()  # Still stuck there.
+        self.rails = np.where(shares[-1] >= self.share, x.samples[-1], np.nan)
         return _intervals(np.linspace(span.from_s, span.to_s, cells + 1), shares >= self.share, span)
 
 
@@ -130,7 +136,7 @@ class BeatGate(Block):
     def bind(self, beats: EventsSpec, *marks: EventsSpec | None) -> tuple[EventsSpec, EventsSpec, SummarySpec]:
         if self.min_quality:
             beats.require("quality", parameter="min_quality")
-        return beats, _MARKS, SummarySpec()
+        return beats, MARKS, SummarySpec()
 
     def start(self) -> None:
         self.held = [None if spec is None else EventBuffer(spec) for spec in self.specs]
@@ -146,7 +152,7 @@ class BeatGate(Block):
                 held.append(packet)
         until_s = min(held.until_s for held in self.held if held is not None)
         if until_s <= self.until_s:
-            return self.out_specs[0].empty(self.until_s), _MARKS.empty(self.until_s), None
+            return self.out_specs[0].empty(self.until_s), MARKS.empty(self.until_s), None
         self.until_s = until_s
         beats, marks = self._release(until_s)
         return beats.complete_until(until_s), marks.complete_until(until_s), None
@@ -156,13 +162,13 @@ class BeatGate(Block):
         duration_s = max(self.last_s, *(held.until_s for held in self.held if held is not None))
         coverage = min(self.covered_s / duration_s, 1.0) if duration_s > 0 else 0.0
         if not self.covered_s:
-            self.warn(NO_HEARTBEAT)
+            self.warn("no heartbeat found")
         elif coverage < _LOW_COVERAGE:
             self.warn(f"the heartbeat could be followed in only {coverage:.0%} of the recording")
         summary = Summary().add("coverage", coverage)
         if "quality" in beats:
             summary.add("mean_quality", self.quality_sum / self.count if self.count else None)
-        for kind in ("no heartbeat", "missing", *(port for port, held in self._marks() if port != "absent")):
+        for kind in (NO_HEARTBEAT, MISSING, *(port for port, held in self._marks() if port != "absent")):
             summary.add(f"{kind.replace(' ', '_')}_s", self.marked_s.get(kind, 0.0), "s")
         return beats, marks, summary
 
@@ -174,7 +180,7 @@ class BeatGate(Block):
             {
                 "start_s": row["start_s"],
                 "end_s": row["end_s"],
-                "kind": row.get("kind", port.replace("absent", "no heartbeat")),
+                "kind": row.get("kind", port.replace("absent", NO_HEARTBEAT)),
             }
             for port, held in self._marks()
             if len(held)
@@ -183,7 +189,7 @@ class BeatGate(Block):
         rows.sort(key=lambda row: row["start_s"])
         for row in rows:
             self.marked_s[row["kind"]] = self.marked_s.get(row["kind"], 0.0) + row["end_s"] - row["start_s"]
-        marks = _MARKS.conform(Events.from_rows(rows))
+        marks = MARKS.conform(Events.from_rows(rows)) if rows else MARKS.empty()
         reach_s = np.maximum.accumulate(np.append(self.marked_until_s, marks.ends))
         self.marked_until_s = float(reach_s[-1])
         beats = self.held[0].take_before(until_s)  # type: ignore[union-attr]

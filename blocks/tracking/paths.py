@@ -8,7 +8,7 @@ from blocks.tracking.frames import Flags, Places
 from dataflow.core import kernel
 from dataflow.core.streams import Array
 
-SHORTEST = 28  # Frames between beats: 200 bpm, and room for variation.
+SHORTEST = 26  # Frames between beats: 200 bpm, and room for variation.
 LONGEST = 190  # 35 bpm, likewise.
 _USUAL_SPREAD = 0.2  # Of the logarithm of an interval, about the usual one.
 _NEVER = -1e18

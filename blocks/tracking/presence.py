@@ -102,7 +102,9 @@ def _second_to_first(frames: Frames, track: Track) -> Array:
 
 def _echo(loudness: Array, period: int) -> float:
     lags = np.arange(max(period + 2, _SYLLABLES[-1] + 1))
-    products = np.correlate(np.append(loudness, np.zeros(len(lags) - 1)), loudness) / np.maximum(len(loudness) - lags, 1)
+    products = np.correlate(np.append(loudness, np.zeros(len(lags) - 1)), loudness) / np.maximum(
+        len(loudness) - lags, 1
+    )
     repeats = products / (products[0] + 1e-12)
     return float(repeats[_SYLLABLES].max() - max(repeats[period - 1 :][:3].max(), 0.3))
 

@@ -71,7 +71,10 @@ def _on_first_sound(frames: Frames, track: Track, earlier: Array, belief: float)
         return replace(track.moved(shift), systole=systole), _FIRST_BELIEF
     shift, systole = readings[int(odds >= 0)]
     if _within_cycle(held - shift, track.period) > SAME_SOUND:  # The earlier beats lie on a third sound.
-        shift, systole = held, int(np.clip(-held if held < -MARGIN else after.distance - held, MARGIN, _LONGEST_SYSTOLE))
+        shift, systole = (
+            held,
+            int(np.clip(-held if held < -MARGIN else after.distance - held, MARGIN, _LONGEST_SYSTOLE)),
+        )
     return replace(track.moved(shift), systole=systole), belief - abs(odds)
 
 

@@ -23,6 +23,7 @@ _HOP_S = 0.5
 _SHIFT_COST = 0.3  # Correlation, at the end of the search: a wave one cycle away must fit clearly better.
 _LEAST_FIT = 0.4  # Below this correlation the waveform says less than the tracker did.
 _MOST_MISSES = 4  # After so many poor fits in a row the template is learned anew.
+_LOCKED = 0.4  # The ratio of the two wanders in `_phase_is_locked` below which the waveform is ignored.
 _CENTRING = 0.05  # The share of each beat's shift by which the search follows it.
 
 
@@ -53,8 +54,9 @@ def _best_fit(x: Array, template: Array, start: float, reach: int) -> tuple[floa
 class TemplateTiming(Windowed):
     """Moves each beat to where the signal correlates best with the running mean of the beats before it.
 
-    A beat that does not fit, such as an ectopic one, keeps its place. No beat is added or dropped, and a missing
-    `interval_s` stays missing. Feed it the band in which the waveform repeats.
+    A beat that does not fit, such as an ectopic one, keeps its place; so do all while the waveform's phase does
+    not repeat. No beat is added or dropped, and a missing `interval_s` stays missing.
+    Feed it the band in which the waveform repeats.
     """
 
     inputs = {"beats": EVENTS.needing(time_s="s", interval_s="s"), "signal": CHANNELS}
@@ -82,6 +84,7 @@ class TemplateTiming(Windowed):
         self._length = self.spec.samples(self.before_s + self.after_s)
         self.template: Array = np.zeros((self._length, len(self.spec.channels)))
         self.learned = self.misses = 0
+        self.lags, self.wander = np.zeros(2), np.zeros(2)
         self.offset = 0.0  # Samples by which the template's beat usually trails the given one.
         self.last_s, self.last_shift_s = 0.0, 0.0
 
@@ -114,7 +117,20 @@ class TemplateTiming(Windowed):
         self.offset += max(_CENTRING, 1 / self.learned) * (shift - self.offset)
         if abs(self.offset) > self._reach:  # The template has slid off the beat.
             self.learned, self.offset = 0, 0.0
-        return float(shift)
+        return float(shift) if self._phase_is_locked(x, expected, shift) else self.offset
+
+    def _phase_is_locked(self, x: Array, expected: float, shift: float) -> bool:
+        """Whether the waveform says when the beat came. It does not if its phase is new in every beat.
+
+        That shows in the centre of energy keeping far closer to the given times than to the waveform's.
+        """
+        power = np.sum(x**2, axis=1) ** 2
+        centre = float(power @ np.arange(len(x)) / power.sum()) - expected + self.offset
+        lags = np.array([centre, centre - shift])
+        if self.learned > 1:
+            self.wander += (np.abs(lags - self.lags) - self.wander) / min(self.learned - 1, 2 * self.memory)
+        self.lags = lags
+        return bool(self.wander[0] >= _LOCKED * self.wander[1])
 
     def _learn(self, x: Array, place: float) -> None:
         below, fraction = int(place), place % 1

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blocks.quality import MARKS, MISSING, NO_HEARTBEAT
 from blocks.tracking.cycles import FEWEST_BEATS, Track, middle
 from blocks.tracking.frames import FRAME_HZ, Flags, Frames, normalised, on_grid
 from blocks.tracking.presence import heartbeat_odds, supported, without_heartbeat
@@ -12,7 +13,6 @@ from blocks.tracking.waves import track_waves
 from dataflow.core import (
     CHANNELS,
     EVENTS,
-    TEXT,
     Array,
     Events,
     EventsSpec,
@@ -25,13 +25,12 @@ from dataflow.core import (
     true_runs,
 )
 
-MARKS = EventsSpec.of(start_s="s", end_s="s", kind=TEXT)
 # Log odds that a verdict hands on to the next window: a heartbeat is given up less readily than it is believed.
 _AFTER_FOUND, _AFTER_NONE = 3.5, -1.0
 _OVERLAP = 20  # A window may give out a beat that the one before saw just beyond its own end.
 _STEADINESS = 0.9  # The share of a shift of the template that is undone, so that it does not show in an interval.
 _LEVEL_CHANGE = 2.0  # A level that changes by this factor means another situation.
-_TRUST_S = 60.0
+_TRUST_S = 240.0
 
 
 class _Listener(Windowed):
@@ -150,7 +149,7 @@ class HeartbeatCheck(_Listener):
     """Marks where a signal holds no heartbeat, by the trackers' test, for a method that finds its beats otherwise.
 
     Given `waves` it looks for a ballistocardiogram, and otherwise for two sounds a beat. To be quick, it trusts a
-    heartbeat that it has found for up to a minute, as long as the envelopes keep their level and their contrast.
+    heartbeat that it has found for up to four minutes, while the envelopes keep their level and their contrast.
     """
 
     outputs = {"absent": EVENTS}
@@ -168,17 +167,22 @@ class HeartbeatCheck(_Listener):
         self.trusted_until_s = 0.0
 
     def apply(self, span: Span, envelopes: Signal, waves: Signal | None) -> Events:
-        first, amplitudes, wave = self._grid(span, envelopes, waves)
-        amplitudes = np.sqrt(np.abs(amplitudes)) if self.squared else amplitudes
-        decided = amplitudes[min(_frame(span.from_s) - first, len(amplitudes) - 1) :].sum(axis=1)
-        low, high = np.sort(decided)[[len(decided) // 4, len(decided) * 19 // 20]]
-        outline = np.array([low, high - low]) if np.isfinite(decided).all() else np.zeros(2)
+        outline = self._outline(envelopes.samples[self.spec.index(span.from_s) - self.spec.index(span.start_s) :])
         same = (outline < _LEVEL_CHANGE * self.trusted) & (self.trusted < _LEVEL_CHANGE * outline)
         if span.from_s < self.trusted_until_s and same.all():
             return MARKS.empty(span.to_s)
-        marks = self._listen(span, first, amplitudes, wave)[2]
+        first, amplitudes, wave = self._grid(span, envelopes, waves)
+        marks = self._listen(span, first, np.sqrt(np.abs(amplitudes)) if self.squared else amplitudes, wave)[2]
         self.trusted, self.trusted_until_s = outline, 0.0 if len(marks) or self.odds < 1 else span.from_s + _TRUST_S
         return marks
+
+    def _outline(self, envelopes: Array) -> Array:
+        """The quiet level, and how far the loud moments rise above it; zeros if anything is missing."""
+        levels = np.sort(np.abs(envelopes).sum(axis=1))
+        if not len(levels) or not np.isfinite(levels[-1]):
+            return np.zeros(2)
+        low, high = levels[[len(levels) // 4, len(levels) * 19 // 20]] ** (0.5 if self.squared else 1.0)
+        return np.array([low, high - low])
 
     def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:
         if frames.wave is None:
@@ -202,7 +206,7 @@ def _marks(span: Span, first: int, present: Flags, absent: Flags) -> Events:
     edges_s = np.clip((first + np.arange(start, stop + 1)) / FRAME_HZ, span.from_s, span.to_s)
     rows = [
         {"start_s": edges_s[run.start], "end_s": edges_s[run.stop], "kind": kind}
-        for kind, marked in (("missing", ~present), ("no heartbeat", absent & present))
+        for kind, marked in ((MISSING, ~present), (NO_HEARTBEAT, absent & present))
         for run in true_runs(marked[start:stop])
     ]
     return Events.from_rows(sorted(rows, key=lambda row: row["start_s"]), span.to_s)

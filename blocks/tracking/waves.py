@@ -15,7 +15,9 @@ def track_waves(frames: Frames, earlier: Array, steadiness: float) -> Track:
     """The beats, each at the largest wave of the mean beat, of either sign; `earlier` are those already given out."""
     wave = frames.wave
     marks = frames.loudness if wave is None else wave
-    track = first_guess(frames, marks if wave is None else np.abs(wave), apart=5, loudness_merit=4.0, steadiness=steadiness)
+    track = first_guess(
+        frames, marks if wave is None else np.abs(wave), apart=5, loudness_merit=4.0, steadiness=steadiness
+    )
     track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))), _shortest(track))
     if len(track) < FEWEST_BEATS:
         return track
