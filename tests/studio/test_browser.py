@@ -238,6 +238,10 @@ def test_the_microphone_gives_the_right_rate_while_another_client_watches_the_st
     assert phone.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     expect_rate(watcher, STREAM_BPM)
 
+    # To the page, an overloaded browser that drops sound looks like a clock that jumps.
+    phone.evaluate("() => { const now = performance.now.bind(performance); performance.now = () => now() + 2000; }")
+    expect(phone.locator(".live")).to_contain_text(re.compile(r"gap from .*sound did not get through"))
+
     press(phone, "Stop")
     expect(phone.locator(".live-status")).to_contain_text("Ended")
     expect(phone.locator(".gauge.rate .value")).to_have_text("–")

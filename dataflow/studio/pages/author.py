@@ -24,7 +24,7 @@ from dataflow.studio.pages.files import FileBar, first_text
 from dataflow.studio.pages.live import LiveView
 from dataflow.studio.pages.results import Headline, Scope, Values
 from dataflow.studio.pages.sources import SourcePicker
-from dataflow.studio.pages.widgets import box, button, explaining, header, markup, notice
+from dataflow.studio.pages.widgets import box, button, explaining, header, icon_button, markup, notice
 from dataflow.studio.runs import Progress, Run, run_pipeline
 from dataflow.studio.threads import in_thread
 from dataflow.views.pictures import graph_svg
@@ -55,6 +55,8 @@ class AuthorPage:
             with box("pane text"):
                 self._editor = Editor(workspace, "", self._typed)
             self._graph = markup("diagram").on("click", self._clicked, js_handler="(e) => studio.part(e, emit)")
+            enlarge = icon_button("Enlarge the graph, or go back", "open_in_full").classes("enlarge")
+            enlarge.on_click(lambda: self._desk.classes(toggle="enlarged"))
             with box("pane side"):
                 with box("library") as self._library:
                     BlockList(self._add)
@@ -191,6 +193,7 @@ class AuthorPage:
                 await self._choose_wire(end, graph)
 
     async def _choose_wire(self, end: End, graph: Graph) -> None:
+        self._desk.classes(remove="enlarged")
         self._tabs.value = "Values" if graph.kind(end) == "summary" else "Signal"
         if self._tabs.value == "Signal":
             await self._scope.choose(end)
@@ -239,7 +242,8 @@ class AuthorPage:
         except PipelineError as error:
             self._failure.text = f"Mend the pipeline first: {self._workspace.tidy(error.problems[0].message)}"
         except Exception as error:
-            self._failure.text = self._workspace.tidy(error)
+            message = self._workspace.tidy(error)
+            self._failure.text = message + "\nThe settings button above has this option." * (" --" in message)
         else:
             previous, self._run, self._ran_text = self._run, run, draft.text
             if not self._desk.is_deleted:

@@ -11,7 +11,7 @@ from dataflow.experiments.simulation import simulators
 from dataflow.studio.editing import starting_values
 from dataflow.studio.feeding import Feeding, Recorded, Simulated
 from dataflow.studio.pages.form import UNSET, ParameterForm
-from dataflow.studio.pages.widgets import box, compact, icon_button
+from dataflow.studio.pages.widgets import box, compact, complain, icon_button
 from dataflow.studio.threads import in_thread
 from dataflow.studio.workspace import Workspace
 
@@ -24,15 +24,19 @@ class FileOptions:
     def __init__(self, workspace: Workspace, inputs: Mapping[str, Input], changed: Callable[[], object]) -> None:
         self._workspace = workspace
         self._channels = {
-            name: compact(ui.input(f"Channel for {name}", placeholder="a name or an index", on_change=changed))
+            name: compact(
+                ui.input(f"Channel for {name} (--channel)", placeholder="a name or an index", on_change=changed)
+            )
             for name, wanted in inputs.items()
             if wanted.kind == "signal"
         }
-        self._rate = compact(ui.number("Rate in Hz", placeholder="the file's own", on_change=changed))
+        self._rate = compact(ui.number("Rate in Hz (--rate)", placeholder="the file's own", on_change=changed))
         units = ["s", "ms", "us", "ns"]
-        self._unit = compact(ui.select(units, label="Unit of a time column", clearable=True, on_change=changed))
+        self._unit = compact(
+            ui.select(units, label="Unit of a time column (--time-unit)", clearable=True, on_change=changed)
+        )
         self.files = {
-            name: compact(ui.select([], label=f"Another file for {name}", clearable=True, on_change=changed))
+            name: compact(ui.select([], label=f"File for {name} (--input)", clearable=True, on_change=changed))
             for name in list(inputs)[1:]
         }
         for field in (*self._channels.values(), self._rate):
@@ -121,7 +125,7 @@ class SourcePicker:
 
     async def _uploaded(self, event: GenericEventArguments) -> None:
         for error in event.args["errors"]:
-            ui.notify(error, type="negative", multi_line=True, close_button="Close", timeout=12_000)
+            complain(error)
         await self.refresh()
         if names := [name for name in event.args["names"] if name in self._recordings]:
             self._select.value = _FILE + names[0]

@@ -16,6 +16,7 @@ from dataflow.views.wording import quantity, value_text
 
 E = TypeVar("E", bound=ui.element)
 NO_VALUE = "–"
+_READING_MS = 10_000
 
 
 @contextmanager
@@ -81,10 +82,14 @@ def tile(figure: Figure) -> Iterator[None]:
         yield
 
 
+def complain(message: str) -> None:
+    ui.notify(message, type="negative", timeout=_READING_MS)
+
+
 @contextmanager
 def explaining(workspace: Workspace) -> Iterator[None]:
     """Show a fault that the user can mend, and go on."""
     try:
         yield
     except (DataflowError, OSError) as error:
-        ui.notify(workspace.tidy(error), type="negative", multi_line=True, close_button="Close", timeout=12_000)
+        complain(workspace.tidy(error))

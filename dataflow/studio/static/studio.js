@@ -70,7 +70,28 @@ function sendFile(file, progress) {
 // A browser's processing for speech takes out the very sounds that are wanted here.
 const PROCESSING = ["echoCancellation", "noiseSuppression", "autoGainControl"];
 const MOST_UNSENT_BYTES = 2 ** 21; // About ten seconds. Beyond it, sound is skipped and the server sees a gap.
+const SMALLEST_LOSS_S = 0.25; // Less than this may be the jitter of the browser's own buffers.
+const DRIFT_S = 1e-4; // In one message: a sound card's clock and the system's may differ by a part in a thousand.
+const JUDGED_MESSAGES = 10;
 let listening = false;
+
+// An overloaded browser drops sound without saying so, but its audio clock then falls behind the system's.
+// Returns a function that gives the samples lost so far.
+function lossCounter(context) {
+  let lags = [];
+  let usual = Infinity;
+  let lost = 0;
+  return () => {
+    lags = [...lags, performance.now() / 1000 - context.currentTime].slice(-JUDGED_MESSAGES);
+    const lag = Math.min(...lags);
+    usual = Math.min(usual + DRIFT_S, lag);
+    if (lag - usual > SMALLEST_LOSS_S) {
+      lost += Math.round((lag - usual) * context.sampleRate);
+      usual = lag;
+    }
+    return lost;
+  };
+}
 
 async function stream(key, context, media, emit) {
   const [track] = media.getAudioTracks();
@@ -80,7 +101,10 @@ async function stream(key, context, media, emit) {
   const capture = new AudioWorkletNode(context, "capture", { channelCount: 1, channelCountMode: "explicit" });
   const scheme = location.protocol.replace("http", "ws");
   const socket = new WebSocket(`${scheme}//${location.host}/microphone/${key}?rate_hz=${context.sampleRate}`);
+  const lost = lossCounter(context);
   capture.port.onmessage = ({ data }) => {
+    const header = new DataView(data);
+    header.setFloat64(0, header.getFloat64(0, true) + lost(), true);
     if (socket.readyState === WebSocket.OPEN && socket.bufferedAmount < MOST_UNSENT_BYTES) socket.send(data);
   };
   const interrupted = () => {
@@ -123,7 +147,7 @@ window.studio = {
     listening = true;
     let context, media;
     try {
-      context = new AudioContext();
+      context = new AudioContext({ latencyHint: "playback" });
       context.resume();
       media = await navigator.mediaDevices.getUserMedia({
         audio: Object.fromEntries(PROCESSING.map((name) => [name, false])),
