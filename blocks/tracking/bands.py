@@ -94,7 +94,7 @@ class BandEnvelopes(_FilterBank):
 
 
 class BandWaves(_FilterBank):
-    """The waveform of each channel in each of several low bands, as channels at 100 Hz, by the filters of `BandEnvelopes`.
+    """The waveform of each channel in each of several low bands, at 100 Hz, by the filters of `BandEnvelopes`.
 
     Below about 20 Hz the wave itself repeats from beat to beat, and says more than its envelope does.
     """

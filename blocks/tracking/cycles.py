@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blocks.tracking.frames import Flags, Frames, Places, around_each
-from blocks.tracking.paths import SHORTEST, best_path, likeness
+from blocks.tracking.paths import LONGEST, SHORTEST, best_path, likeness
 from dataflow.core import kernel
 from dataflow.core.streams import Array
 
@@ -91,7 +91,9 @@ def _peaks(values: Array, apart: int, allowed: Flags) -> Places:
     return places[allowed[places]]
 
 
-def first_guess(frames: Frames, marks: Array, apart: int, loudness_merit: float, steadiness: float) -> Track:
+def first_guess(
+    frames: Frames, marks: Array, apart: int, loudness_merit: float, steadiness: float, longest: float = LONGEST
+) -> Track:
     """Among the peaks of `marks`, the path on which each beat looks most like the one before.
 
     Every period from 35 to 200 bpm competes at every beat, so none is fixed for the window.
@@ -100,6 +102,7 @@ def first_guess(frames: Frames, marks: Array, apart: int, loudness_merit: float,
     places = _peaks(marks, apart, frames.present & (loudness > -0.5))
     pairs = likeness(frames.features, places, _GUESS_LEAD, _GUESS_SPAN, _GUESS_SLACK)
     pairs += _COVER_MERIT * np.minimum(places - places[:, None], _GUESS_SPAN)
+    pairs[places - places[:, None] > longest] = -_GUESS_SPAN
     merits = loudness_merit * (np.minimum(loudness[places], 2.0) - 1.0)
     change, spread, restart = _GUESS_COSTS
     costs = (steadiness * change, spread, steadiness * restart)

@@ -88,7 +88,7 @@ def normalised(envelopes: Array, waves: Array | None) -> Frames:
     """Frames from envelopes and waves on the grid. They depend on no gain, and little on changes of gain."""
     from scipy.ndimage import gaussian_filter1d
 
-    present = np.isfinite(envelopes).all(axis=1) & (True if waves is None else np.isfinite(waves).all(axis=1))
+    present: Flags = np.isfinite((envelopes if waves is None else np.hstack((envelopes, waves))).sum(axis=1))
     weight = present[:, None].astype(np.float64)
     amplitudes = np.where(present[:, None], np.abs(envelopes), 0.0)
     amplitudes = gaussian_filter1d(amplitudes / (amplitudes.max(initial=0.0) or 1.0), _SMOOTHING, axis=0)
@@ -127,7 +127,7 @@ def _relative(values: Array, levels: Array) -> Array:
 
 @kernel
 def smoothed(values: Array, span: int) -> Array:
-    """A moving mean of each column, with triangular weights that reach `span` rows to each side, mirrored at the ends."""
+    """A moving mean of each column, with triangular weights that reach `span` rows each way, mirrored at the ends."""
     count, half = len(values), span // 2
     out, sums = np.empty(values.shape), np.zeros(count + 2 * half + 1)
     rows = np.arange(-half, count + half) % (2 * count)

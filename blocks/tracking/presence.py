@@ -32,6 +32,7 @@ class Signs(NamedTuple):
     pause: float = 0.0  # The log of how far the level sinks at its lowest: speech pauses, a heart does not.
     cover: float = 0.0  # The share of the window that the intervals span.
     echo: float = 0.0  # How much better the loudness repeats at the pace of syllables than at the beats'.
+    uneven: float = 0.0  # How far the period is from a whole number of systoles.
     unlike: float = 0.0  # The log of how far the two sounds differ in level,
     scatter: float = 0.0  # and of how much that difference varies.
     chance: float = 0.0  # 1 / √beats: a few beats can be alike by chance.
@@ -42,13 +43,13 @@ class Signs(NamedTuple):
 # must beat them all. The weights are rounded from logistic fits of real and simulated hearts against simulated noises.
 _SOUNDS = (
     Signs(likeness=12, depth=8, chance=-7.5, bias=-8.3),
-    Signs(detail=5.5, width=-3, low=7, irregularity=-2.6, pause=-1.7, cover=7.5, scatter=-3, bias=-16),
-    Signs(width=-4.3, low=8, pause=-1.6, echo=-11, unlike=1.2, bias=7.3),
+    Signs(detail=5.5, width=-3, low=7, irregularity=-2.6, pause=-1.7, cover=7.5, scatter=-3, bias=-15.5),
+    Signs(width=-4.3, low=8, pause=-1.6, echo=-11, uneven=10, unlike=1.2, bias=6.8),
 )
 _SOUNDS_IN_ONE_BAND = (
     Signs(likeness=13, depth=16, irregularity=-1.8, chance=-15, bias=-25.7),
-    Signs(detail=2.5, width=-4, irregularity=-3, pause=-4, cover=6.3, scatter=-2, chance=-4.5, bias=-6.5),
-    Signs(width=-4.7, pause=-1, echo=-11, unlike=1.3, bias=11),
+    Signs(detail=2.5, width=-4, irregularity=-3, pause=-4, cover=6.3, scatter=-2, chance=-4.5, bias=-7.2),
+    Signs(width=-4.7, pause=-1, echo=-11, uneven=10, unlike=1.3, bias=10),
 )
 _WAVES = (
     Signs(likeness=13.5, depth=4, irregularity=-0.8, chance=-6, bias=-10.3),
@@ -76,7 +77,7 @@ def signs(frames: Frames, track: Track) -> Signs:
     loud = true_runs(outline >= (outline[top] + outline.min()) / 2 - 1e-12)
     levels = np.log(smoothed(frames.amplitudes, period)[:, 0] + 1e-9)[frames.present]
     lowest, usual = np.sort(levels)[[len(levels) // 20, len(levels) // 2]]
-    ratios = _second_to_first(frames, track)
+    ratios, systoles = _second_to_first(frames, track), period / max(track.systole, 1)
     return Signs(
         likeness=_likeness(around_each(frames.features, beats, before, after)),
         detail=_likeness(around_each(frames.features - smoothed(frames.features, 9), beats, before, after)),
@@ -88,6 +89,7 @@ def signs(frames: Frames, track: Track) -> Signs:
         pause=math.log(min(usual - lowest, 2.0) + 0.2),
         cover=min(float(track.intervals.sum() / frames.present.sum()), 1.0),
         echo=_echo(frames.loudness, period),
+        uneven=min(abs(systoles - round(systoles)), 0.3) if period > _SYLLABLES[-1] else 0.0,
         unlike=math.log(min(abs(middle(ratios)), 0.5) + 0.05),
         scatter=math.log(middle(np.abs(ratios - middle(ratios))) + 0.08),
         chance=1 / math.sqrt(len(beats)),

@@ -1,16 +1,19 @@
 """Tracking a beat that is two sounds, and telling the first from the second."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched
 from blocks.tracking.frames import FRAME_HZ, Frames, Places, around_each, typical
+from blocks.tracking.paths import SHORTEST, likeness
 from dataflow.core.streams import Array
 
 MARGIN = 12  # Frames of quiet on either side of a sound's middle that belong to its template.
 SAME_SOUND = 7  # Frames within which two windows' beats are one.
 _REACH = 60  # Of the mean cycle, to either side of the sound that is tracked.
+_PHASES = 48  # Points of a cycle that is stretched to one length.
 _LONGEST_SYSTOLE = 50
 _SHORTEST_DIASTOLE = 10
 # The evidence for S1 adds up from window to window, within a limit. A choice starts with some credit: changing
@@ -39,7 +42,10 @@ class _Partner:
 def track_sounds(frames: Frames, earlier: Array, belief: float, steadiness: float) -> tuple[Track, float]:
     """The first heart sounds, and the log odds that they are. `belief` is that of the `earlier` beats."""
     loudness = frames.loudness
-    track = first_guess(frames, loudness, apart=8, loudness_merit=10.0, steadiness=steadiness)
+    guess = partial(first_guess, frames, loudness, apart=8, loudness_merit=10.0, steadiness=steadiness)
+    track = guess()
+    if _skips_beats(frames, track):
+        track = guess(longest=0.7 * track.period)
     # Both sounds look alike, so until the systole is known no interval may be much shorter than the rest.
     half = int(min(45, track.period / 2))
     track = rematched(frames, track, half, half, shortest=0.7 * track.period)
@@ -51,6 +57,29 @@ def track_sounds(frames: Frames, earlier: Array, belief: float, steadiness: floa
         shortest = min(track.systole + _SHORTEST_DIASTOLE, 0.85 * track.period)
         track = rematched(frames, track, MARGIN, track.systole + MARGIN, shortest)
     return track, belief
+
+
+def _skips_beats(frames: Frames, track: Track) -> bool:
+    """Whether each interval holds two cycles: its halves are alike, and each has a second sound of its own."""
+    if not 2 * SHORTEST <= track.period <= 4 * SHORTEST or not track.follows.any():
+        return False
+    ends, quarter = track.beats[track.follows], _PHASES // 4
+    rows = np.rint(ends[:, None] - track.intervals[:, None] * np.arange(_PHASES, 0, -1) / _PHASES).astype(np.int64)
+    halves = frames.loudness[rows].mean(axis=0).reshape(2, -1)
+    half = halves.mean(axis=0)
+    top = quarter - 3 + int(np.argmax(half[quarter - 3 : quarter + 4]))
+    second = half[top] - max(half[: top + 1].min(), half[top:].min())
+    if second > 0.15 * np.ptp(half):
+        return bool(np.std(halves[0] - halves[1]) < 0.6 * np.std(half))
+    return frames.wave is not None and _halves_repeat(frames, track)
+
+
+def _halves_repeat(frames: Frames, track: Track) -> bool:
+    """Whether, waves and all, what comes halfway to the next beat is as like a beat as the next beat is."""
+    ends, span = track.beats[track.follows], int(track.period / 2)
+    places = np.column_stack((ends - track.intervals, ends - track.intervals // 2, ends))
+    pairs = np.array([likeness(frames.features, three, MARGIN, span, 2)[0] for three in places]).mean(axis=0)
+    return bool(pairs[1] > 0.8 * pairs[2])
 
 
 def _on_first_sound(frames: Frames, track: Track, earlier: Array, belief: float) -> tuple[Track, float]:
