@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blocks.qrs.selection import CELL_S, CELLS_AFTER, CELLS_BEFORE, choose_beats
+from blocks.qrs.selection import CELL_S, CELLS_AFTER, CELLS_BEFORE, choose_beats, is_doubtful, rows_before
 from blocks.qrs.waves import COLUMNS, DOWN, DOWN_S, HEIGHT, REACH_S, TIME, UP, UP_S, find_waves, is_broken, onset_s
 from dataflow.core import (
     EVENTS,
@@ -124,10 +124,9 @@ def _beats(
 ) -> Array:
     """The time, interval and onset of each beat in some cells."""
     beats, count = np.empty((len(waves), 3)), 0
-    times = waves[:, TIME].copy()
     for cell in range(first_cell, cells):
-        start = np.searchsorted(times, (cell - CELLS_BEFORE) * CELL_S)
-        around = waves[start : np.searchsorted(times, (cell + 1 + CELLS_AFTER) * CELL_S)]
+        start = rows_before(waves, (cell - CELLS_BEFORE) * CELL_S)
+        around = waves[start : rows_before(waves, (cell + 1 + CELLS_AFTER) * CELL_S)]
         following = carried[_LEVEL] > 0
         rows, level, usual_s = choose_beats(around, cell, following, carried[_WAVE_S], threshold, refractory_s)
         carried[_LEVEL] = level
@@ -135,7 +134,8 @@ def _beats(
             carried[_BEAT_S] = math.nan
         for row in rows:
             time_s = _main_deflection_s(around[row], carried)
-            interval_s = time_s - carried[_BEAT_S]
+            sure_s = math.nan if is_doubtful(around, row) else time_s
+            interval_s = sure_s - carried[_BEAT_S]
             if interval_s <= longest_s:
                 between = ecg[round(carried[_BEAT_S] * rate_hz) - first : round(time_s * rate_hz) - first]
                 long = not interval_s < 1.5 * usual_s
@@ -144,7 +144,7 @@ def _beats(
                     interval_s = math.nan
             beats[count, 0], beats[count, 1] = time_s, interval_s if interval_s <= longest_s else math.nan
             beats[count, 2] = onset_s(ecg, first, time_s, rate_hz)
-            carried[_WAVE_S], carried[_BEAT_S] = around[row, TIME], time_s
+            carried[_WAVE_S], carried[_BEAT_S] = around[row, TIME], sure_s
             count += 1
     return beats[:count]
 

@@ -16,11 +16,17 @@ Rows = NDArray[np.int64]
 
 CELL_S = 2.0  # Decisions are taken a cell at a time. From 30 bpm up, each cell holds a beat.
 CELLS_BEFORE, CELLS_AFTER = 4, 2
+_CELLS = CELLS_BEFORE + 1 + CELLS_AFTER
+_FIRST_NEAR = CELLS_BEFORE - CELLS_AFTER  # The near cells lie evenly around the one that is decided.
+_EMPTY, _NOISE = -1, -2
 
-_PAUSE_LEVEL = 0.5  # In a pause the level falls no lower than this share of the whole window's.
+_PAUSE_LEVEL = 0.4  # The near cells' level counts unless it is under this share of the window's, as in a pause.
 _SMALLEST = 0.07  # Of the level. Smaller waves are never beats.
 _ALIKE = 0.9  # The correlation of two beats of one origin.
 _CONTRAST = 3.5  # Height over floor that peaks of plain noise seldom reach.
+_DOUBTFUL = 3.0
+_LEAST_CONTRAST = 1.8  # A steady tone stays under it.
+_BURST = 2.5  # A wave this many times the level, in a loud background and like no other, is an artefact.
 _T_WAVE_S, _P_WAVE_S = 0.45, 0.3  # How long after and before a complex its own slow waves can lie, at 60 bpm.
 _BLUNT = 0.06  # Of a tone or a slow sway, less than this share of the swing shows in the QRS band.
 _RHYTHM_WEIGHT = 0.6
@@ -50,71 +56,68 @@ def _median(values: Array) -> float:
 
 
 @kernel
-def _leaders(waves: Array, first_cell: int, last_cell: int) -> Rows:
-    """The highest wave of each cell that has any."""
-    leaders, count, current = np.empty(last_cell - first_cell + 1, np.int64), 0, -1
-    for k in range(len(waves)):
-        cell = int(waves[k, TIME] / CELL_S)
-        if first_cell <= cell <= last_cell:
-            if cell != current:
-                leaders[count], count, current = k, count + 1, cell
-            elif waves[k, HEIGHT] > waves[leaders[count - 1], HEIGHT]:
-                leaders[count - 1] = k
-    return leaders[:count]
-
-
-@kernel
-def _typical(waves: Array, rows: Rows, column: int) -> float:
-    values = np.empty(len(rows))
-    for k, row in enumerate(rows):
-        values[k] = waves[row, column]
-    return _median(values)
-
-
-@kernel
-def _twins(waves: Array, k: int, alike: float, enough: int) -> int:
+def _twins(waves: Array, k: int, alike: float, enough: float) -> int:
     """How many other waves, up to `enough`, have the size and shape of wave k."""
     count, lowest, highest = 0, 0.6 * waves[k, HEIGHT], waves[k, HEIGHT] / 0.6
-    for step in range(1, max(k + 1, len(waves) - k)):
-        for other in (k - step, k + step):
-            if 0 <= other < len(waves) and lowest < waves[other, HEIGHT] < highest:
-                count += _likeness(waves, k, other) >= alike
-        if count >= enough:
-            break
-    return min(count, enough)
+    for step in range(2, 2 * max(k + 1, len(waves) - k)):
+        other = k + step // 2 if step % 2 else k - step // 2  # The nearest first.
+        if 0 <= other < len(waves) and lowest < waves[other, HEIGHT] < highest and _likeness(waves, k, other) >= alike:
+            count += 1
+            if count >= enough:
+                break
+    return count
 
 
 @kernel
-def _is_ecg(waves: Array, leaders: Rows, quorum: float) -> bool:
-    """Whether the highest waves stand out of the background and repeat their shape, as those of noise do not.
+def _is_heartlike(waves: Array, k: int) -> bool:
+    """Whether a wave stands out of the background and recurs, as one of noise does not.
 
-    The less they stand out, the more exactly they must repeat.
+    The less it stands out, the more often and exactly it must recur.
     """
-    votes = 0
-    for k in leaders:
-        contrast = waves[k, HEIGHT] / waves[k, FLOOR]
-        if _sharpness(waves, k) < _BLUNT:
-            continue
-        if contrast > 2 * _CONTRAST:
-            votes += _twins(waves, k, _ALIKE, 1)
-        elif contrast > _CONTRAST:
-            votes += _twins(waves, k, 0.94, 2) == 2
-        elif contrast > 1.8:
-            votes += _twins(waves, k, 0.97, 4) == 4
-        if votes > quorum * len(leaders):
-            return True
-    return False
+    contrast = waves[k, HEIGHT] / waves[k, FLOOR]
+    alike, enough = (_ALIKE, 1.0) if contrast > 2 * _CONTRAST else (0.94, 2.0) if contrast > _CONTRAST else (0.97, 4.0)
+    sharp = waves[k, HEIGHT] > _BLUNT * waves[k, SWING]
+    return bool(sharp and contrast > _LEAST_CONTRAST and _twins(waves, k, alike, enough) == enough)
 
 
 @kernel
-def _ecg_begins(waves: Array, near: Rows, cell: int) -> bool:
-    """It takes more to believe that an ECG begins than that it goes on, for noise has many tries."""
-    return _is_ecg(waves, near, 0.65) or (len(near) > 2 and _is_ecg(waves, _leaders(waves, cell, cell + 2), 0.99))
+def _leaders(waves: Array, cell: int) -> Rows:
+    """For each cell around this one, the row of its highest wave; _EMPTY if it has none, _NOISE if not heartlike."""
+    leaders = np.empty(_CELLS, np.int64)
+    for place in range(_CELLS):
+        leaders[place] = _EMPTY
+    for k in range(len(waves)):
+        place = min(max(int(waves[k, TIME] / CELL_S) - cell + CELLS_BEFORE, 0), _CELLS - 1)
+        if leaders[place] == _EMPTY or waves[k, HEIGHT] > waves[leaders[place], HEIGHT]:
+            leaders[place] = k
+    for place in range(_CELLS):
+        if leaders[place] != _EMPTY and not _is_heartlike(waves, leaders[place]):
+            leaders[place] = _NOISE
+    return leaders
 
 
 @kernel
-def _ecg_goes_on(waves: Array, near: Rows, leaders: Rows) -> bool:
-    return _is_ecg(waves, near, 0.5) or _is_ecg(waves, leaders, 0.4)
+def _holds_ecg(leaders: Rows, following: bool) -> bool:
+    """Whether enough cells vote for it. It takes more to begin than to go on, for noise has many tries."""
+    votes = cells = near_votes = near_cells = votes_ahead = 0
+    for place in range(_CELLS):
+        vote, counts, near = leaders[place] >= 0, leaders[place] != _EMPTY, place >= _FIRST_NEAR
+        votes, cells = votes + vote, cells + counts
+        near_votes, near_cells = near_votes + (vote and near), near_cells + (counts and near)
+        votes_ahead += vote and place >= CELLS_BEFORE
+    if following:
+        return bool(near_votes > 0.5 * near_cells or votes > 0.4 * cells)
+    return bool(near_votes > 0.65 * near_cells or votes_ahead > CELLS_AFTER)
+
+
+@kernel
+def _typical(waves: Array, leaders: Rows) -> tuple[float, float]:
+    """The median height and swing of the heartlike leaders."""
+    heights, swings, count = np.empty(len(leaders)), np.empty(len(leaders)), 0
+    for row in leaders:
+        if row >= 0:
+            heights[count], swings[count], count = waves[row, HEIGHT], waves[row, SWING], count + 1
+    return _median(heights[:count]), _median(swings[:count])
 
 
 @kernel
@@ -128,16 +131,10 @@ def _overshadowed(waves: Array, k: int, t_wave_s: float) -> float:
 
 
 @kernel
-def _sharpness(waves: Array, k: int) -> float:
-    """Energy in the QRS band for the wave's size: high for a complex, low for a P or T wave."""
-    return float(waves[k, HEIGHT] / waves[k, SWING])
-
-
-@kernel
 def _like_leaders(waves: Array, k: int, leaders: Rows) -> bool:
     count = 0
     for leader in leaders:
-        count += leader != k and _likeness(waves, k, leader) >= _ALIKE
+        count += leader >= 0 and leader != k and _likeness(waves, k, leader) >= _ALIKE
     return count >= 2
 
 
@@ -158,10 +155,13 @@ def _evidence(
     if evidence < -1.5:
         return _NEVER
     contrast = waves[k, HEIGHT] / waves[k, FLOOR]
-    twins = _twins(waves, k, _ALIKE, 2)
-    if twins == 2 and _sharpness(waves, k) > 0.8 * level / swing and shadow < 1.5 and contrast > _CONTRAST:
+    twins = _twins(waves, k, _ALIKE, 2.0)
+    if share > _BURST and not twins and contrast < 1.5 * _CONTRAST:
+        return _NEVER
+    sharp = waves[k, HEIGHT] / waves[k, SWING] > 0.8 * level / swing  # As a P or T wave is not.
+    if twins == 2 and sharp and shadow < 1.5 and contrast > _CONTRAST:
         # A small complex that keeps coming is a beat, however large the ectopic beats around it are.
-        return max(evidence + 0.5, 0.5)
+        return max(evidence + 0.5, 1.0)
     if share > threshold and _like_leaders(waves, k, leaders):
         return evidence + 0.5
     if contrast < _CONTRAST:
@@ -193,9 +193,10 @@ def _surprise(interval_s: float, usual_s: float) -> float:
 @kernel
 def _best_path(times: Array, evidence: Array, previous_s: float, usual_s: float, refractory_s: float) -> Rows:
     """The waves with the most evidence less surprise in all, by dynamic programming."""
-    score, parent = np.full(len(times), -np.inf), np.full(len(times), -1)
+    score, parent = np.empty(len(times)), np.empty(len(times), np.int64)
     end, best = -1, -np.inf
     for k in range(len(times)):
+        score[k], parent[k] = -np.inf, -1
         if evidence[k] <= _NEVER or times[k] - previous_s < refractory_s:
             continue
         score[k] = -_surprise(times[k] - previous_s, usual_s)
@@ -208,10 +209,27 @@ def _best_path(times: Array, evidence: Array, previous_s: float, usual_s: float,
         final = score[k] - _surprise(max(times[-1] - times[k], usual_s), usual_s)
         if final > best:
             end, best = k, final
-    path, count = np.empty(len(times), np.int64), 0
+    path, first = np.empty(len(times), np.int64), len(times)
     while end >= 0 and best > -2 * _RHYTHM_WEIGHT:
-        path[count], count, end = end, count + 1, parent[end]
-    return path[:count][::-1].copy()
+        first -= 1
+        path[first], end = end, parent[end]
+    return path[first:]
+
+
+@kernel
+def rows_before(waves: Array, time_s: float) -> int:
+    """How many of the waves come before a time."""
+    low, high = 0, len(waves)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if waves[middle, TIME] < time_s else (low, middle)
+    return low
+
+
+@kernel
+def is_doubtful(waves: Array, k: int) -> bool:
+    """Whether a wave was chosen for its place in the rhythm alone: it lies in noise and is like no other."""
+    return bool(waves[k, HEIGHT] < _DOUBTFUL * waves[k, FLOOR] and not _twins(waves, k, _ALIKE, 1.0))
 
 
 @kernel
@@ -223,17 +241,22 @@ def choose_beats(
     `waves` are those of the cells around it. `following` says that the cell before held an ECG, and `previous_s` is
     the time of the last beat.
     """
-    near = _leaders(waves, cell - CELLS_AFTER, cell + CELLS_AFTER)
-    leaders = _leaders(waves, cell - CELLS_BEFORE, cell + CELLS_AFTER)
-    if not (_ecg_goes_on(waves, near, leaders) if following else _ecg_begins(waves, near, cell)):
-        return near[:0], math.nan, math.nan
-    level = max(_PAUSE_LEVEL * _typical(waves, leaders, HEIGHT), _typical(waves, near, HEIGHT))
-    times = waves[:, TIME].copy()
-    start, stop = np.searchsorted(times, cell * CELL_S), np.searchsorted(times, (cell + 1.75) * CELL_S)
-    usual_s, swing = _usual_interval_s(waves, level), _typical(waves, leaders, SWING)
+    leaders = _leaders(waves, cell)
+    if not _holds_ecg(leaders, following):
+        return leaders[:0], math.nan, math.nan
+    level, swing = _typical(waves, leaders)
+    near_level, near_swing = _typical(waves, leaders[_FIRST_NEAR:])
+    if near_level > _PAUSE_LEVEL * level:
+        level, swing = near_level, near_swing
+    start, stop = rows_before(waves, cell * CELL_S), rows_before(waves, (cell + 1.75) * CELL_S)
+    usual_s = _usual_interval_s(waves, level)
     t_wave_s = _T_WAVE_S * (min(math.sqrt(usual_s), 1.15) if usual_s > 0 else 1.0)  # Bazett's rule.
-    evidence = np.empty(stop - start)
+    times, evidence = np.empty(stop - start), np.empty(stop - start)
     for k in range(start, stop):
+        times[k - start] = waves[k, TIME]
         evidence[k - start] = _evidence(waves, k, leaders, level, swing, t_wave_s, threshold)
-    path = start + _best_path(times[start:stop], evidence, previous_s, usual_s, refractory_s)
-    return path[times[path] < (cell + 1) * CELL_S], level, usual_s
+    path, count = _best_path(times, evidence, previous_s, usual_s, refractory_s), 0
+    while count < len(path) and times[path[count]] < (cell + 1) * CELL_S:
+        path[count] += start
+        count += 1
+    return path[:count], level, usual_s

@@ -1,0 +1,169 @@
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+import dataflow
+from blocks.simulators.ecg import ECGSimulator
+from dataflow.core.errors import PipelineError
+from dataflow.io.inputs import read_signal
+from dataflow.testing import assert_same
+
+RATE_HZ = 500
+
+
+@pytest.fixture(scope="module")
+def detect():
+    pipeline = dataflow.load("ecg_beats")
+    return lambda samples, rate_hz=RATE_HZ, **options: pipeline.run(dataflow.Signal(samples, rate_hz), **options)
+
+
+def simulated(**settings):
+    ecg, beats = ECGSimulator(**{"duration_s": 40.2} | settings)()
+    return ecg.samples, beats
+
+
+def distances(times, others):
+    return np.abs(times[:, None] - others).min(axis=1)
+
+
+def assert_finds(found, truth, end_s=40.2, within_s=0.005):
+    assert distances(truth[truth < end_s - 0.1], found).max() < within_s
+    assert distances(found[found < end_s - 0.1], truth).max() < within_s
+
+
+def bells(centres_s, width_s, length):
+    return np.exp(-0.5 * ((np.arange(length)[:, None] / RATE_HZ - centres_s) / width_s) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"heart_rate_bpm": 30},
+        {"heart_rate_bpm": 220},
+        {"rhythm": "atrial_fibrillation", "heart_rate_bpm": 120},
+        {"ectopic_share": 0.3},
+        {"ectopic_share": 1.0},
+        {"noise_mv": 0.1, "wander_mv": 2},
+        {"hum_mv": 1},
+        {"hum_mv": 0.5, "mains_hz": 60},
+        {"noise_mv": 0, "wander_mv": 0},
+        {"rate_hz": 128},
+        {"rate_hz": 4000},
+    ],
+    ids=str,
+)
+def test_every_beat_is_found_and_nothing_else(detect, settings):
+    ecg, truth = simulated(**settings)
+    beats = detect(ecg, settings.get("rate_hz", RATE_HZ))["beats"]
+    assert_finds(beats["time_s"], truth["time_s"], within_s=0.008)
+    assert np.isnan(beats["interval_s"]).tolist() == [True] + [False] * (len(beats) - 1)
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-9, 0), (-3000, 2e5)])
+def test_gain_offset_and_polarity_change_nothing(detect, gain, offset):
+    ecg, _ = simulated(ectopic_share=0.2)
+    assert_same(detect(gain * ecg + offset), detect(ecg))
+
+
+def test_the_onset_is_the_start_of_the_q_wave(detect):
+    beats = detect(simulated()[0])["beats"]
+    assert beats["onset_s"] - beats["time_s"] == pytest.approx(-0.045, abs=0.012)
+
+
+def test_a_complex_with_equal_r_and_s_is_timed_without_jitter(detect):
+    ecg, truth = simulated()
+    beats = detect(ecg - 0.75 * bells(truth["time_s"] + 0.035, 0.01, len(ecg)))["beats"]
+    assert beats["interval_s"][1:] == pytest.approx(truth["interval_s"][1:], abs=0.002)
+
+
+def test_the_first_and_last_beats_are_found_at_the_very_edges(detect):
+    ecg, truth = simulated()
+    times = truth["time_s"][:8] - 0.42
+    found = detect(ecg[210 : 210 + round((times[-1] + 0.1) * RATE_HZ)])["beats"]["time_s"]
+    assert found == pytest.approx(times, abs=0.003)
+
+
+@pytest.mark.parametrize(("delay_s", "width_s", "height_mv"), [(0.26, 0.035, 1.2), (-0.17, 0.02, 0.35)], ids="TP")
+def test_tall_slow_waves_are_not_beats(detect, delay_s, width_s, height_mv):
+    ecg, truth = simulated(heart_rate_bpm=55)
+    ecg = ecg + height_mv * bells(truth["time_s"] + delay_s, width_s, len(ecg))
+    assert_finds(detect(ecg)["beats"]["time_s"], truth["time_s"])
+
+
+def test_small_beats_between_huge_ectopic_ones_are_kept(detect):
+    ecg, truth = simulated(ectopic_share=0.7)
+    ecg = ecg - 7 * bells(truth["time_s"][truth["ectopic"]], 0.022, len(ecg))
+    assert_finds(detect(ecg)["beats"]["time_s"], truth["time_s"])
+
+
+def test_a_pause_is_an_interval_and_its_p_waves_are_not_beats(detect):
+    ecg, truth = simulated(wander_mv=0)
+    times = truth["time_s"]
+    for blocked_s in times[20:23]:
+        ecg[round((blocked_s - 0.07) * RATE_HZ) : round((blocked_s + 0.5) * RATE_HZ)] *= 0.01
+    beats = detect(ecg)["beats"]
+    assert_finds(beats["time_s"], np.delete(times, [20, 21, 22]))
+    assert beats["interval_s"][20] == pytest.approx(times[23] - times[19], abs=0.003)
+
+
+@pytest.mark.parametrize("length_s", [1.5, 4, 12])
+@pytest.mark.parametrize("fault", ["flat", "missing", "noise"])
+def test_it_recovers_after_a_bad_stretch_and_gives_no_interval_across_it(detect, fault, length_s):
+    ecg, truth = simulated()
+    times, count = truth["time_s"], round(length_s * RATE_HZ)
+    fills = {"flat": 0.0, "missing": np.nan, "noise": np.random.default_rng(0).normal(0, 5, count)}
+    ecg[13 * RATE_HZ :][:count] = fills[fault]
+    result = detect(ecg)
+    beats = result["beats"]
+    assert distances(times[(times < 12.6) | (times > 13.5 + length_s)], beats["time_s"]).max() < 0.005
+    known = beats[np.isfinite(beats["interval_s"])]
+    assert distances(known["time_s"], times).max() < 0.005
+    assert known["interval_s"].max() < 1
+    assert_same(detect(ecg, chunk=333), result)
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_it_follows_a_sudden_change_of_size(detect, factor):
+    ecg, truth = simulated(wander_mv=0)
+    ecg[round((truth["time_s"][24] + 0.5) * RATE_HZ) :] *= factor
+    found = detect(ecg)["beats"]["time_s"]
+    assert distances(found, truth["time_s"]).max() < 0.005
+    assert len(found) >= len(truth) - 2
+
+
+def without_a_heart(rate_hz, duration_s):
+    rng, times = np.random.default_rng(1), np.arange(rate_hz * duration_s) / rate_hz
+    white = rng.normal(size=len(times))
+    talking = (rng.random(5 * duration_s) < 0.35)[(5 * times).astype(int)]
+    return {
+        "silence": 0 * white,
+        "white": white,
+        "pink": np.fft.irfft(np.fft.rfft(white) / np.sqrt(np.arange(len(white) // 2 + 1) + 1)),
+        "drift": white.cumsum(),
+        "hum 50": np.sin(2 * np.pi * 50 * times),
+        "hum 60": np.sin(2 * np.pi * 60 * times) + 0.01 * white,
+        "sway": np.sin(2 * np.pi * 1.2 * times),
+        "bursts": white * (talking + 0.01),
+        "flicker": np.round(0.16 * white),
+    }
+
+
+@pytest.mark.parametrize("rate_hz", [250, 360])
+def test_noise_and_hum_give_no_beats_and_no_rate(detect, rate_hz):
+    for name, samples in without_a_heart(rate_hz, 120).items():
+        result = detect(samples, rate_hz)
+        assert (name, len(result["beats"]), result["hrv"]["mean_rate_bpm"]) == (name, 0, None)
+        assert any("no heartbeat found" in warning for warning in result.warnings)
+
+
+def test_a_rate_too_low_for_a_qrs_is_refused(detect):
+    with pytest.raises(PipelineError, match="60 Hz or more"):
+        detect(resample_poly(simulated()[0], 11, 100), 55)
+
+
+@pytest.mark.parametrize(("record", "least"), [("100", 0.999), ("203", 0.98), ("208", 0.99)])
+def test_real_arrhythmia(detect, shared, record, least):
+    ecg = read_signal(shared / f"data/mitdb/{record}.hea", channel="0")
+    truth = np.loadtxt(shared / f"data/mitdb/reference/{record}.csv", delimiter=",", skiprows=1)[:, 0]
+    found = detect(ecg.samples, ecg.rate_hz)["beats"]["time_s"]
+    assert 2 * (distances(truth, found) < 0.075).sum() / (len(truth) + len(found)) >= least
