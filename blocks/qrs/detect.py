@@ -5,7 +5,20 @@ import math
 import numpy as np
 
 from blocks.qrs.selection import CELL_S, CELLS_AFTER, CELLS_BEFORE, choose_beats, is_doubtful, rows_before
-from blocks.qrs.waves import COLUMNS, DOWN, DOWN_S, HEIGHT, REACH_S, TIME, UP, UP_S, find_waves, is_broken, onset_s
+from blocks.qrs.waves import (
+    COLUMNS,
+    DOWN,
+    DOWN_S,
+    HEIGHT,
+    RAW_STRIDE,
+    REACH_S,
+    TIME,
+    UP,
+    UP_S,
+    find_waves,
+    is_broken,
+    onset_s,
+)
 from dataflow.core import (
     EVENTS,
     INSTANT,
@@ -67,16 +80,19 @@ class QRSDetect(Block):
         return (1 + CELLS_AFTER) * CELL_S + 2 * REACH_S
 
     def start(self) -> None:
-        self.held = [SampleBuffer() for _ in self.inputs]
+        self.energy, self.ecg, self.raw = SampleBuffer(), SampleBuffer(), SampleBuffer()
+        self.raw_seen = 0
         self.waves = np.empty((0, COLUMNS))
         self.searched = 0
         self.cells_done = 0
         self.carried = np.array([-np.inf, np.nan, 0.0, 0.0, np.nan])
         self.found = 0
 
-    def process(self, *signals: Array) -> Events | None:
-        for held, samples in zip(self.held, signals, strict=True):
-            held.append(samples)
+    def process(self, energy: Array, ecg: Array, raw: Array) -> Events | None:
+        self.energy.append(energy)
+        self.ecg.append(ecg)
+        self.raw.append(raw[-self.raw_seen % RAW_STRIDE :: RAW_STRIDE])
+        self.raw_seen += len(raw)
         cells = math.floor((self._end / self.spec.rate_hz - REACH_S) / CELL_S)
         if cells - CELLS_AFTER <= self.cells_done:
             return None
@@ -90,12 +106,13 @@ class QRSDetect(Block):
 
     @property
     def _end(self) -> int:
-        return min(held.end for held in self.held)
+        return min(self.energy.end, self.ecg.end, self.raw_seen)
 
     def _decide(self, stop: int, cells: int) -> Events:
         """Search the samples up to `stop` for waves, and decide the cells up to `cells`."""
-        rate_hz, first = self.spec.rate_hz, self.held[0].first
-        energy, ecg, raw = (held.get(first, self._end) for held in self.held)
+        rate_hz, first = self.spec.rate_hz, self.ecg.first
+        energy, ecg = self.energy.get(first, self._end), self.ecg.get(first, self._end)
+        raw = self.raw.get(self.raw.first, self.raw.end)
         new = find_waves(ecg, energy, raw, first, self.searched, stop, rate_hz, self.energy_lag_s)
         waves = np.concatenate([self.waves, new])
         settings = self.threshold, self.refractory_s, self.longest_interval_s
@@ -103,8 +120,9 @@ class QRSDetect(Block):
         self.searched, self.cells_done, self.found = stop, cells, self.found + len(beats)
         kept_s = (cells - CELLS_BEFORE) * CELL_S
         self.waves = waves[np.searchsorted(waves[:, TIME], kept_s) :].copy()
-        for held in self.held:
-            held.drop_before(self.spec.index(kept_s - REACH_S))
+        self.raw.drop_before(self.spec.index(kept_s - REACH_S) // RAW_STRIDE)
+        for held in (self.energy, self.ecg):
+            held.drop_before(self.raw.first * RAW_STRIDE)
         columns = dict(zip(("time_s", "interval_s", "onset_s"), beats.T.copy(), strict=True))
         return Events(columns, cells * CELL_S - REACH_S)
 

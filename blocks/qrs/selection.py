@@ -132,10 +132,13 @@ def _overshadowed(waves: Array, k: int, t_wave_s: float) -> float:
 
 @kernel
 def _like_leaders(waves: Array, k: int, leaders: Rows) -> bool:
+    """Whether wave k has the shape of two of the heartlike leaders."""
     count = 0
-    for leader in leaders:
-        count += leader >= 0 and leader != k and _likeness(waves, k, leader) >= _ALIKE
-    return count >= 2
+    for place in range(len(leaders)):
+        count += (
+            count < 2 and leaders[place] >= 0 and leaders[place] != k and _likeness(waves, k, leaders[place]) >= _ALIKE
+        )
+    return count == 2
 
 
 @kernel
@@ -154,6 +157,9 @@ def _evidence(
         evidence -= min(2 * math.log(shadow / 1.5), 1.0)
     if evidence < -1.5:
         return _NEVER
+    usual = share > threshold and _like_leaders(waves, k, leaders)
+    if usual and evidence > 0.5:
+        return evidence + 0.5
     contrast = waves[k, HEIGHT] / waves[k, FLOOR]
     twins = _twins(waves, k, _ALIKE, 2.0)
     if share > _BURST and not twins and contrast < 1.5 * _CONTRAST:
@@ -162,7 +168,7 @@ def _evidence(
     if twins == 2 and sharp and shadow < 1.5 and contrast > _CONTRAST:
         # A small complex that keeps coming is a beat, however large the ectopic beats around it are.
         return max(evidence + 0.5, 1.0)
-    if share > threshold and _like_leaders(waves, k, leaders):
+    if usual:
         return evidence + 0.5
     if contrast < _CONTRAST:
         evidence -= (2 - twins / 2) * math.log(_CONTRAST / contrast)
@@ -200,7 +206,7 @@ def _best_path(times: Array, evidence: Array, previous_s: float, usual_s: float,
         if evidence[k] <= _NEVER or times[k] - previous_s < refractory_s:
             continue
         score[k] = -_surprise(times[k] - previous_s, usual_s)
-        for j in range(k):
+        for j in range(k - 1, -1, -1):
             if score[j] > score[k] and times[k] - times[j] >= refractory_s:
                 through = score[j] - _surprise(times[k] - times[j], usual_s)
                 if through > score[k]:
@@ -229,7 +235,8 @@ def rows_before(waves: Array, time_s: float) -> int:
 @kernel
 def is_doubtful(waves: Array, k: int) -> bool:
     """Whether a wave was chosen for its place in the rhythm alone: it lies in noise and is like no other."""
-    return bool(waves[k, HEIGHT] < _DOUBTFUL * waves[k, FLOOR] and not _twins(waves, k, _ALIKE, 1.0))
+    in_noise = waves[k, HEIGHT] < _DOUBTFUL * waves[k, FLOOR] or _overshadowed(waves, k, _P_WAVE_S) > 0.7
+    return bool(in_noise and not _twins(waves, k, _ALIKE, 1.0))
 
 
 @kernel

@@ -15,6 +15,7 @@ TIME, HEIGHT, FLOOR, UP_S, DOWN_S, UP, DOWN, SWING, SHAPES = range(9)
 SHAPE_POINTS = 16
 COLUMNS = SHAPES + 2 * SHAPE_POINTS
 REACH_S = 0.35  # How far to each side of a peak its measurements read.
+RAW_STRIDE = 16  # The raw ECG only gives a scale, for which one sample in so many is enough.
 ROUNDING = 1e-12  # A change this small beside the signal's offset is none.
 
 _APART_S = 0.09  # Nearer peaks of the energy are parts of one wave.
@@ -24,7 +25,7 @@ _SHAPE_STEP_S = 0.014
 _VALLEY_S = 0.26
 _DWARFED = 6.0  # A peak this many times lower than one so near is not worth measuring.
 _RESIDUE = 1e-7  # Where smoothing cancels hum exactly, it leaves rounding errors of up to this share.
-_GRID_S = 0.008  # The energy is smooth, so its valleys are looked for on a grid this coarse.
+_GRID_S = 0.014  # The energy is smooth, so its valleys are looked for on a grid this coarse.
 _STEP_SHARE = 0.8  # A wave that keeps this share of its travel never came back: an electrode moved.
 _MOVING_SHARE = 0.12  # A wave that moves in fewer of its samples is a glitch on a flat line.
 _ONSET_GRID_S = 0.004
@@ -38,7 +39,7 @@ _ONSET_REACH_S = 0.15
 def find_waves(
     ecg: Array, energy: Array, raw: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float
 ) -> Array:
-    """The table of the waves whose energy peaks from sample `start` up to `stop`."""
+    """The table of the waves whose energy peaks from sample `start` up to `stop`. `raw` is thinned by RAW_STRIDE."""
     apart, lag = max(1, round(_APART_S * rate_hz)), round(lag_s * rate_hz)
     table, count = np.empty(((stop - start) // apart + 1, COLUMNS)), 0
     for k in _peaks(energy, max(start - first, 1), stop - first, apart):
@@ -47,7 +48,8 @@ def find_waves(
         row, height = table[count], math.sqrt(energy[k])
         if max(ridge_before, ridge_after) < _DWARFED * height and _measure(ecg, max(k - lag, 0), rate_hz, first, row):
             row[TIME], row[HEIGHT], row[FLOOR] = (first + k) / rate_hz, height, (valley_before + valley_after) / 2
-            count += row[SWING] > _RESIDUE * (abs(raw[k]) + abs(raw[k - 1]))
+            scale = abs(raw[k // RAW_STRIDE]) + abs(raw[max(k // RAW_STRIDE - 1, 0)])
+            count += not row[SWING] <= _RESIDUE * scale  # A missing scale rejects nothing.
     return table[:count]
 
 
@@ -58,6 +60,8 @@ def _peaks(energy: Array, start: int, stop: int, apart: int) -> list[int]:
     before, middle, after = energy[start - 1 :], energy[start:last], energy[start + 1 :]
     for k in range(len(middle)):
         if (middle[k] > before[k]) & (middle[k] >= after[k]) & (middle[k] > 0):
+            if k >= apart and k + apart < len(middle) and max(middle[k - apart], middle[k + apart]) > middle[k]:
+                continue  # A ripple on a slope: most end here.
             earlier, later = energy[max(start + k - apart, 0) : start + k], after[k : k + apart]
             higher = 0
             for j in range(len(earlier)):
