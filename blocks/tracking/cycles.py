@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _RESTING_PERIOD = 80.0
 # The first guess counts in frames explained. Costs are for a change of interval, its spread, and a break.
 _GUESS_COSTS = (5.0, 0.08, 40.0)
 _GUESS_LEAD, _GUESS_SPAN, _GUESS_SLACK = 10, 70, 2
+_FAST = 45  # An interval under so many frames.
 _COVER_MERIT = 0.1  # For each frame covered, so that in noise the path does not settle for every other beat.
 
 # Matching counts in correlations, scaled up as the beats grow more alike: in a clean signal the evidence
@@ -27,6 +29,13 @@ _MATCH_SCALE = 0.3
 _LEAST_MATCH = 0.38  # As a share of the typical beat's: above it a candidate adds to a path.
 _QUIET = 0.3  # Added to a stretch's energy, as a share of the template's, so that a faint likeness counts less.
 _SYSTOLE_SLACK = 5  # The second sound may come this much earlier or later than in the template.
+
+
+class Merits(NamedTuple):
+    """What the first guess gives, in frames explained, for a beat that is loud and for one that comes fast."""
+
+    loud: float
+    fast: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ def _peaks(values: Array, apart: int, allowed: Flags) -> Places:
 
 
 def first_guess(
-    frames: Frames, marks: Array, apart: int, loudness_merit: float, steadiness: float, longest: float = LONGEST
+    frames: Frames, marks: Array, apart: int, merits: Merits, steadiness: float, longest: float = LONGEST
 ) -> Track:
     """Among the peaks of `marks`, the path on which each beat looks most like the one before.
 
@@ -101,12 +110,13 @@ def first_guess(
     loudness = frames.loudness
     places = _peaks(marks, apart, frames.present & (loudness > -0.5))
     pairs = likeness(frames.features, places, _GUESS_LEAD, _GUESS_SPAN, _GUESS_SLACK)
-    pairs += _COVER_MERIT * np.minimum(places - places[:, None], _GUESS_SPAN)
-    pairs[places - places[:, None] > longest] = -_GUESS_SPAN
-    merits = loudness_merit * (np.minimum(loudness[places], 2.0) - 1.0)
+    lags = places - places[:, None]
+    pairs += _COVER_MERIT * np.minimum(lags, _GUESS_SPAN) + merits.fast * steadiness * (lags < _FAST)
+    pairs[lags > longest] = -_GUESS_SPAN
+    loud = merits.loud * (np.minimum(loudness[places], 2.0) - 1.0)
     change, spread, restart = _GUESS_COSTS
     costs = (steadiness * change, spread, steadiness * restart)
-    return Track(*best_path(places, merits, pairs, SHORTEST, costs, _RESTING_PERIOD, 0.0))
+    return Track(*best_path(places, loud, pairs, SHORTEST, costs, _RESTING_PERIOD, 0.0))
 
 
 def rematched(frames: Frames, track: Track, before: int, after: int, shortest: float = SHORTEST) -> Track:

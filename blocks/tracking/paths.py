@@ -10,6 +10,7 @@ from dataflow.core.streams import Array
 
 SHORTEST = 26  # Frames between beats: 200 bpm, and room for variation.
 LONGEST = 190  # 35 bpm, likewise.
+_LONGEST_PAUSE = 270  # A single interval may be longer, as in slow fibrillation.
 _USUAL_SPREAD = 0.2  # Of the logarithm of an interval, about the usual one.
 _NEVER = -1e18
 
@@ -77,7 +78,7 @@ def best_path(
             lag = places[j] - places[i]
             if lag >= shortest and best[i] - restart + merits[j] > value[j, j]:
                 value[j, j], back[j, j] = best[i] - restart + merits[j], i
-            if not shortest <= lag <= LONGEST:
+            if not shortest <= lag <= _LONGEST_PAUSE:
                 continue
             first[j], logs[i, j] = i, math.log(lag)
             so_far, back[i, j] = value[i, i] - change, i

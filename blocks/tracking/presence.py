@@ -44,7 +44,7 @@ class Signs(NamedTuple):
 _SOUNDS = (
     Signs(likeness=12, depth=8, chance=-7.5, bias=-8.3),
     Signs(detail=5.5, width=-3, low=7, irregularity=-2.6, pause=-1.7, cover=7.5, scatter=-3, bias=-15.5),
-    Signs(width=-4.3, low=8, pause=-1.6, echo=-11, uneven=10, unlike=1.2, bias=6.8),
+    Signs(width=-4.3, low=8, pause=-1.6, echo=-11, uneven=8, unlike=1.2, bias=7.5),
 )
 _SOUNDS_IN_ONE_BAND = (
     Signs(likeness=13, depth=16, irregularity=-1.8, chance=-15, bias=-25.7),

@@ -5,14 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched
+from blocks.tracking.cycles import FEWEST_BEATS, Merits, Track, first_guess, rematched
 from blocks.tracking.frames import FRAME_HZ, Frames, Places, around_each, typical
-from blocks.tracking.paths import SHORTEST, likeness
+from blocks.tracking.paths import SHORTEST
 from dataflow.core.streams import Array
 
 MARGIN = 12  # Frames of quiet on either side of a sound's middle that belong to its template.
 SAME_SOUND = 7  # Frames within which two windows' beats are one.
 _REACH = 60  # Of the mean cycle, to either side of the sound that is tracked.
+# A fast rhythm pays for twice as many changes of interval as its every other beat would. Vibrations get that back;
+# sounds do not, or S2 would count as a beat.
+_SOUND_MERITS, _VIBRATION_MERITS = Merits(loud=10.0), Merits(loud=10.0, fast=3.0)
 _PHASES = 48  # Points of a cycle that is stretched to one length.
 _LONGEST_SYSTOLE = 50
 _SHORTEST_DIASTOLE = 10
@@ -42,7 +45,8 @@ class _Partner:
 def track_sounds(frames: Frames, earlier: Array, belief: float, steadiness: float) -> tuple[Track, float]:
     """The first heart sounds, and the log odds that they are. `belief` is that of the `earlier` beats."""
     loudness = frames.loudness
-    guess = partial(first_guess, frames, loudness, apart=8, loudness_merit=10.0, steadiness=steadiness)
+    merits = _SOUND_MERITS if frames.wave is None else _VIBRATION_MERITS
+    guess = partial(first_guess, frames, loudness, apart=8, merits=merits, steadiness=steadiness)
     track = guess()
     if _skips_beats(frames, track):
         track = guess(longest=0.7 * track.period)
@@ -69,17 +73,9 @@ def _skips_beats(frames: Frames, track: Track) -> bool:
     half = halves.mean(axis=0)
     top = quarter - 3 + int(np.argmax(half[quarter - 3 : quarter + 4]))
     second = half[top] - max(half[: top + 1].min(), half[top:].min())
-    if second > 0.15 * np.ptp(half):
-        return bool(np.std(halves[0] - halves[1]) < 0.6 * np.std(half))
-    return frames.wave is not None and _halves_repeat(frames, track)
-
-
-def _halves_repeat(frames: Frames, track: Track) -> bool:
-    """Whether, waves and all, what comes halfway to the next beat is as like a beat as the next beat is."""
-    ends, span = track.beats[track.follows], int(track.period / 2)
-    places = np.column_stack((ends - track.intervals, ends - track.intervals // 2, ends))
-    pairs = np.array([likeness(frames.features, three, MARGIN, span, 2)[0] for three in places]).mean(axis=0)
-    return bool(pairs[1] > 0.8 * pairs[2])
+    # A vibration may have no second part at such a rate; then the halves must be all but equal.
+    allowed = 0.6 if second > 0.15 * np.ptp(half) else 0.0 if frames.wave is None else 0.4
+    return bool(np.std(halves[0] - halves[1]) < allowed * np.std(half))
 
 
 def _on_first_sound(frames: Frames, track: Track, earlier: Array, belief: float) -> tuple[Track, float]:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from blocks.tracking.cycles import FEWEST_BEATS, Track, first_guess, rematched, share_near
+from blocks.tracking.cycles import FEWEST_BEATS, Merits, Track, first_guess, rematched, share_near
 from blocks.tracking.frames import Frames, around_each
 from dataflow.core.streams import Array
 
 _BEFORE, _AFTER = 25, 45  # The H to N waves lie within these frames of J.
+_MERITS = Merits(loud=4.0)  # The envelope of so slow a wave says little about where the beat is.
 _SEARCH = 40
 _LOYALTY = 1.5  # The wave that has marked the beats so far counts this much more, lest the mark hop to its neighbour.
 
@@ -15,9 +16,7 @@ def track_waves(frames: Frames, earlier: Array, steadiness: float) -> Track:
     """The beats, each at the largest wave of the mean beat, of either sign; `earlier` are those already given out."""
     wave = frames.wave
     marks = frames.loudness if wave is None else wave
-    track = first_guess(
-        frames, marks if wave is None else np.abs(wave), apart=5, loudness_merit=4.0, steadiness=steadiness
-    )
+    track = first_guess(frames, marks if wave is None else np.abs(wave), apart=5, merits=_MERITS, steadiness=steadiness)
     track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))), _shortest(track))
     if len(track) < FEWEST_BEATS:
         return track

@@ -35,9 +35,10 @@ def robust(method, samples, rate_hz):
 
 def agreement(found, truth):
     """F1 within 75 ms of a constant lag, and that lag."""
-    errors = found[np.abs(found[:, None] - truth).argmin(axis=0)] - truth
-    lag = np.median(errors)
-    return 2 * np.sum(np.abs(errors - lag) < 0.075) / (len(found) + len(truth)), lag
+    lags = (found[:, None] - truth).ravel()
+    lags = lags[np.abs(lags) < 0.4]
+    lag = lags[np.argmax([np.sum(np.abs(lags - one) < 0.02) for one in lags])]
+    return 2 * np.sum(np.abs(lags - lag) < 0.075) / (len(found) + len(truth)), lag
 
 
 def marked_s(result, kind, start_s, end_s):
