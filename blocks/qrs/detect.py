@@ -152,7 +152,7 @@ def _beats(
             carried[_BEAT_S] = math.nan
         for row in rows:
             time_s = _main_deflection_s(around[row], carried)
-            sure_s = math.nan if is_doubtful(around, row) else time_s
+            sure_s = math.nan if is_doubtful(around, row, level) else time_s
             interval_s = sure_s - carried[_BEAT_S]
             if interval_s <= longest_s:
                 between = ecg[round(carried[_BEAT_S] * rate_hz) - first : round(time_s * rate_hz) - first]

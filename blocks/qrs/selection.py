@@ -24,7 +24,8 @@ _PAUSE_LEVEL = 0.4  # The near cells' level counts unless it is under this share
 _SMALLEST = 0.07  # Of the level. Smaller waves are never beats.
 _ALIKE = 0.9  # The correlation of two beats of one origin.
 _CONTRAST = 3.5  # Height over floor that peaks of plain noise seldom reach.
-_DOUBTFUL = 3.0
+_DOUBTFUL = 3.0  # Under this contrast, or beside a rival of this share of its height, a beat lies in noise.
+_RIVAL = 0.7
 _LEAST_CONTRAST = 1.8  # A steady tone stays under it.
 _BURST = 2.5  # A wave this many times the level, in a loud background and like no other, is an artefact.
 _T_WAVE_S, _P_WAVE_S = 0.45, 0.3  # How long after and before a complex its own slow waves can lie, at 60 bpm.
@@ -233,10 +234,11 @@ def rows_before(waves: Array, time_s: float) -> int:
 
 
 @kernel
-def is_doubtful(waves: Array, k: int) -> bool:
-    """Whether a wave was chosen for its place in the rhythm alone: it lies in noise and is like no other."""
-    in_noise = waves[k, HEIGHT] < _DOUBTFUL * waves[k, FLOOR] or _overshadowed(waves, k, _P_WAVE_S) > 0.7
-    return bool(in_noise and not _twins(waves, k, _ALIKE, 1.0))
+def is_doubtful(waves: Array, k: int, level: float) -> bool:
+    """Whether a beat may well be an artefact: it lies in noise or is outsize, and its shape hardly recurs."""
+    height = waves[k, HEIGHT]
+    odd = height < _DOUBTFUL * waves[k, FLOOR] or height > _BURST * level or _overshadowed(waves, k, _P_WAVE_S) > _RIVAL
+    return bool(odd and _twins(waves, k, _ALIKE, 2.0) < 2)
 
 
 @kernel
