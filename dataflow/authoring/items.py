@@ -27,6 +27,12 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What is hard to see, or comes along unnoticed when text is pasted.
+_HINTS = {
+    "\t": "Indent with spaces, not tabs.",
+    "\xa0": "There is a no-break space here; type a plain space.",
+    "```": "Remove the Markdown fence.",
+}
 _UNMASK = str.maketrans("\ue000\ue001", "{}")
 
 
@@ -153,8 +159,9 @@ def parse(text: str, file: str, problems: list[Problem]) -> Item:
         context = (
             f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark and opened else ""
         )
-        tab = " Indent with spaces, not tabs." if "\t" in "".join(text.split("\n")[line : line + 1]) else ""
-        fail(f"this is not valid YAML: {error.problem}{context}.{tab}", Location(file, line + 1, column + 1))
+        near = "".join(text.split("\n")[max(0, line - 1) : line + 1])
+        hint = next((f" {advice}" for slip, advice in _HINTS.items() if slip in near), "")
+        fail(f"this is not valid YAML: {error.problem}{context}.{hint}", Location(file, line + 1, column + 1))
     except (yaml.YAMLError, UnicodeError):
         fail("this is not YAML text: it holds control characters", Location(file, 1, 1))
 

@@ -69,6 +69,8 @@ def mistakes(name="p.yaml", **options):
         ("rows: high", "../rows: high", "13:3", "cannot name an output's file"),
         ("outputs:\n  rows: high\n", "", "1:1", "no outputs"),
         ("  sum:", "\tsum:", "7:1", "not tabs"),
+        ("format: 1", "format:\xa01", "2:7", "no-break space"),
+        ("format: 1", "```yaml", "1:1", "Markdown fence"),
         (GOOD, "", "1:1", "empty"),
         (GOOD, "# only a remark\n", "1:1", "empty"),
         (GOOD, "- a\n", "1:1", "a list"),
