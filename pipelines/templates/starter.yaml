@@ -20,15 +20,18 @@ blocks:
   slow: {type: Decimate, to_hz: 200}
   envelope: {type: LowPass, cutoff_hz: "${smoothing_hz}", zero_phase: true}
   peaks: {type: PeakDetect, rule: adaptive, min_distance_s: 0.4}   # up to 150 beats a minute
-  hrv: {use: hrv}   # a whole pipeline as one block; `cardioflow pipelines` lists them
+  # Whole pipelines as blocks; `cardioflow pipelines` lists them.
+  check: {use: heartbeat}   # peaks turn up in any noise, so no rate is given where no heartbeat is heard
+  hrv: {use: hrv}
 
 # A bare name means a block's first port; `block.port` picks another.
 wires:
-  - sound -> band -> power -> slow -> envelope -> peaks -> hrv
+  - sound -> band -> power -> slow -> envelope -> peaks -> check -> hrv
+  - slow -> check.power
 
 # Events become CSV files, and summaries go into summary.json.
 outputs:
-  beats: peaks
+  beats: check
   rate: hrv.rate
   hrv: hrv.hrv
 
