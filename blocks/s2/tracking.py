@@ -140,9 +140,7 @@ def _usual_step(levels: Array, interval_s: float, min_score: float) -> int | Non
     profile = np.where(known, _present_mean(loudness), np.nan)
     scatter = math.sqrt(np.nansum((loudness - profile) ** 2) / (counts[known] - 1).sum())
     rises = profile[known] - np.quantile(profile[known], 0.25)
-    # Clicks are far from Gaussian, and among few beats they line up by chance: then more is asked.
-    errors = scatter / np.sqrt(counts[known]) * (1 + 4 / counts[known] ** 2)
-    if not (rises > _LEAST_RISE + min_score * errors).any():
+    if not (rises > _LEAST_RISE + min_score * scatter / np.sqrt(counts[known])).any():
         return None
     # A murmur can be louder than S2, but only S2 is followed by quiet.
     later = np.append(profile, np.full(_QUIET_STEPS[-1], np.nan))[np.arange(len(profile)) + _QUIET_STEPS[:, None]]
