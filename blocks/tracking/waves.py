@@ -7,7 +7,8 @@ from blocks.tracking.frames import Frames, around_each
 from dataflow.core.streams import Array
 
 _BEFORE, _AFTER = 25, 45  # The H to N waves lie within these frames of J.
-_MERITS = Merits(loud=4.0)  # The envelope of so slow a wave says little about where the beat is.
+# The envelope of so slow a wave says little about where the beat is.
+_MERITS = Merits(loud=4.0, fast=3.0)
 _SEARCH = 40
 _LOYALTY = 1.5  # The wave that has marked the beats so far counts this much more, lest the mark hop to its neighbour.
 
@@ -17,7 +18,7 @@ def track_waves(frames: Frames, earlier: Array, steadiness: float) -> Track:
     wave = frames.wave
     marks = frames.loudness if wave is None else wave
     track = first_guess(frames, marks if wave is None else np.abs(wave), apart=5, merits=_MERITS, steadiness=steadiness)
-    track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))), _shortest(track))
+    track = rematched(frames, track, _BEFORE, int(min(_AFTER + 5, max(track.period - _BEFORE, 5))), 0.7 * track.period)
     if len(track) < FEWEST_BEATS:
         return track
     mean = around_each(marks, track.beats, _SEARCH, _SEARCH + 1).mean(axis=0)
@@ -33,4 +34,4 @@ def track_waves(frames: Frames, earlier: Array, steadiness: float) -> Track:
 
 def _shortest(track: Track) -> float:
     """The least interval: a beat's own ringing matches the template too, and no heart beats again so soon."""
-    return min(0.5 * track.period, _AFTER)
+    return min(0.55 * track.period, _AFTER)
