@@ -8,11 +8,12 @@ from dataflow.core.graph import End, Graph
 
 # A word without vowels is an abbreviation, unless it is a unit.
 _INITIALS = re.compile(r"\b(?!(?:ms|hz|khz|bpm|db|mmhg|mv|vs)\b)[b-df-hj-np-tv-xz][b-df-hj-np-tv-xz\d]+\b")
+_JOINERS = "\u200c\u200d"  # Invisible, but a part of Persian and Indic spelling, and of emoji.
 
 
 def printable(text: str, most: int = 0) -> str:
     """One line that XML and fonts can hold, cut to `most` characters if that is given."""
-    line = "".join(char if char.isprintable() else "\ufffd" for char in " ".join(text.split()))
+    line = "".join(char if char.isprintable() or char in _JOINERS else "\ufffd" for char in " ".join(text.split()))
     return line[: most - 1] + "…" if 0 < most < len(line) else line
 
 
