@@ -17,7 +17,7 @@ from dataflow.core.feeds import Feed
 from dataflow.core.graph import Graph
 from dataflow.core.registry import load_plugin
 from dataflow.core.result import Result
-from dataflow.core.running import Chunk, drive, open_stream
+from dataflow.core.running import Chunk, open_stream, run_stream
 from dataflow.core.scheduler import Stream
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.core.streams import Events, Signal, Summary, checked_rate
@@ -110,7 +110,7 @@ class Pipeline:
 
         stream = open_stream(self.graph, feeds)
         recorder = None if report is None else Recorder(stream)
-        result = stream.collect(drive(stream, feeds, chunk))
+        result = run_stream(stream, feeds, chunk)
         stream.plan.warnings[:0] = warnings
         if recorder and report:
             from dataflow.io.atomic import write_atomic

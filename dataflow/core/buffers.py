@@ -19,14 +19,17 @@ class SampleBuffer(State):
     def append(self, samples: Array) -> None:
         stop = self.end + len(samples)
         if stop - self.base > len(self.store) or self.store.ndim != samples.ndim:
-            # A new store, not a shift in place, so that views handed out earlier stay true.
-            kept = self.get(self.first, self.end)
-            self.store = np.empty((2 * len(kept) + len(samples), *samples.shape[1:]))
-            self.base = self.first
-            if len(kept):
-                self.store[: len(kept)] = kept
+            self.reserve(len(self) + len(samples), samples)
         self.store[self.end - self.base : stop - self.base] = samples
         self.end = stop
+
+    def reserve(self, count: int, like: Array) -> None:
+        """Make room for so many more samples. It is a new store, so that views handed out earlier stay true."""
+        kept = self.get(self.first, self.end)
+        self.store = np.empty((len(kept) + count, *like.shape[1:]))
+        self.base = self.first
+        if len(kept):
+            self.store[: len(kept)] = kept
 
     def get(self, start: int, stop: int) -> Array:
         """A view of the samples from `start` up to `stop`, as far as they are held."""
@@ -68,11 +71,12 @@ class EventBuffer(State):
 
     def drop_before(self, time_s: float) -> None:
         """Forget the rows that end before a time."""
-        self.events = self.events[self.events.ends >= time_s]
+        if len(self.events):
+            self.events = self.events[self.events.ends >= time_s]
 
     def take_before(self, time_s: float) -> Events:
         """The rows that begin before a time, which leave the buffer."""
-        count = int(np.searchsorted(self.events.times, time_s))
+        count = int(self.events.times.searchsorted(time_s))
         taken, self.events = self.events[:count], self.events[count:]
         return taken
 

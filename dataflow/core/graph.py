@@ -1,7 +1,9 @@
 """The graph: inputs, blocks, wires and outputs, and the mistakes that show before any rate is known."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal, NamedTuple
 
 from dataflow.core.block import Block
@@ -155,11 +157,21 @@ class Graph:
 
     def order(self) -> list[str]:
         """The blocks, each after all that feed it, and otherwise as they were added."""
-        import networkx
-
         place = {name: index for index, name in enumerate([*self.inputs, *self.nodes])}
-        ordered = networkx.lexicographical_topological_sort(self.to_networkx(), key=place.get)
+        sorter, ready, ordered = self._sorter(), list[str](), []
+        while sorter.is_active():
+            ready = sorted([*ready, *sorter.get_ready()], key=place.__getitem__)
+            ordered.append(ready.pop(0))
+            sorter.done(ordered[-1])
         return [name for name in ordered if name in self.nodes]
+
+    def _sorter(self) -> TopologicalSorter[str]:
+        """Raises `CycleError`. Every command comes this way, and networkx takes longer to import than most to run."""
+        sorter = TopologicalSorter[str](dict.fromkeys([*self.inputs, *self.nodes], ()))
+        for wire in self.wires:
+            sorter.add(wire.target.node, wire.source.node)
+        sorter.prepare()
+        return sorter
 
     def problems(self, excused: Iterable[End] = ()) -> list[Problem]:
         """The mistakes in the wiring. Ports that are `excused` have been reported already."""
@@ -181,11 +193,12 @@ class Graph:
         return found + self._cycles()
 
     def _cycles(self) -> list[Problem]:
-        place = {name: index for index, name in enumerate([*self.inputs, *self.nodes])}
-        if all(place[wire.source.node] < place[wire.target.node] for wire in self.wires):
-            return []  # Wires that all run forwards make no cycle, and networkx is slow to import.
+        with suppress(CycleError):
+            self._sorter()
+            return []
         import networkx
 
+        place = {name: index for index, name in enumerate([*self.inputs, *self.nodes])}
         network, found = self.to_networkx(), []
         for component in networkx.strongly_connected_components(network):
             part = network.subgraph(component)

@@ -9,17 +9,19 @@ from dataflow.core.errors import InputError
 from dataflow.core.kernels import kernel
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.core.state import State
-from dataflow.core.streams import Array, Events, Signal, Summary, as_samples
-
-_FLOAT = np.dtype(np.float64)
+from dataflow.core.streams import FLOAT, Array, Events, Signal, Summary, as_samples
 
 
-@kernel
+@kernel(nogil=False)  # It is too brief to be worth letting go of the lock.
 def _has_infinity(samples: Array) -> bool:
     found = False
     for index in range(len(samples)):
         found |= abs(samples[index]) == math.inf
     return found
+
+
+def _without_infinities(samples: Array) -> Array:
+    return np.where(np.isinf(samples), np.nan, samples)
 
 
 class Intake(State):
@@ -38,8 +40,8 @@ class Intake(State):
 
     def check(self, data: Any) -> Any:
         """The data as a packet, or `InputError`. Nothing is counted yet, so a refused push loses nothing."""
-        if self._mono and type(data) is np.ndarray and data.dtype is _FLOAT and data.strides == (8,):
-            return np.where(np.isinf(data), np.nan, data) if _has_infinity(data) else data
+        if self._mono and type(data) is np.ndarray and data.dtype is FLOAT and data.strides == (8,):
+            return data
         if isinstance(self._spec, SignalSpec):
             return self._samples(self._spec, data)
         if not isinstance(data, Events if isinstance(self._spec, EventsSpec) else Summary):
@@ -57,9 +59,9 @@ class Intake(State):
                 f"the input '{self._name}' has {len(spec.channels)} channel(s), but samples of shape {samples.shape}"
                 " came; open the stream with channels= to match"
             )
-        if _has_infinity(samples.reshape(-1)):
-            samples = np.where(np.isinf(samples), np.nan, samples)
-        return samples.mean(axis=1) if self._average else samples
+        if not self._average:
+            return samples
+        return (_without_infinities(samples) if _has_infinity(samples.reshape(-1)) else samples).mean(axis=1)
 
     def _events(self, spec: EventsSpec, data: Any) -> Events:
         events = spec.shifted(spec.conform(data), -self._origin_s)
@@ -71,9 +73,13 @@ class Intake(State):
         said = events.until_s if events.until_s is not None and math.isfinite(events.until_s) else 0.0
         return events.complete_until(max(self.until_s, said, *times[-1:].tolist()))
 
-    def admit(self, packet: Any) -> None:
-        """Count a checked packet as having entered."""
+    def admit(self, packet: Any) -> Any:
+        """Count one step of a checked packet as having entered, and return it with its infinities missing."""
         if type(packet) is np.ndarray:
             self.count += len(packet)
-        elif isinstance(packet, Events):
+            if _has_infinity(packet if packet.ndim == 1 else packet.reshape(-1)):
+                return _without_infinities(packet)
+            return packet if len(packet) else None
+        if isinstance(packet, Events):
             self.until_s = packet.until_s or 0.0
+        return packet

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dataflow.core.errors import unknown
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
-from dataflow.core.streams import Signal
+from dataflow.core.streams import trusted_signal
 
 if TYPE_CHECKING:
     from dataflow.core.scheduler import Stream
@@ -33,14 +33,17 @@ class Result(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         stream = self._stream
-        if name not in stream.outputs:
+        try:
+            place, spec = stream._places[name]
+        except KeyError:
             end = stream.plan.graph.outputs.get(name)
-            raise KeyError(stream.plan.left_out[end.node] if end else unknown("output", str(name), stream.outputs))
-        place, spec = list(stream.outputs).index(name), stream.outputs[name]
-        packet: Any = spec.empty() if self._packets[place] is None else self._packets[place]
-        if isinstance(spec, SignalSpec):
-            start_s = stream.origin_s + self._starts[place] / spec.rate_hz
-            return Signal(packet, spec.rate_hz, spec.unit, start_s, spec.channels)
+            reason = stream.plan.left_out[end.node] if end else unknown("output", str(name), stream.outputs)
+            raise KeyError(reason) from None
+        packet: Any = self._packets[place]
+        if packet is None:
+            packet = spec.empty()
+        if type(spec) is SignalSpec:
+            return trusted_signal(packet, spec, stream.origin_s + self._starts[place] / spec.rate_hz)
         return spec.shifted(packet, stream.origin_s) if isinstance(spec, EventsSpec) else packet
 
     def __iter__(self) -> Iterator[str]:

@@ -51,8 +51,13 @@ def _chunk_ends(stream: Stream, chunk: Chunk) -> Iterator[float]:
 
 def run_graph(graph: Graph, feeds: Mapping[str, Feed], chunk: Chunk = None) -> Result:
     """Run a graph to the end, and keep its outputs in memory."""
-    stream = open_stream(graph, feeds)
-    return stream.collect(drive(stream, feeds, chunk))
+    return run_stream(open_stream(graph, feeds), feeds, chunk)
+
+
+def run_stream(stream: Stream, feeds: Mapping[str, Feed], chunk: Chunk = None) -> Result:
+    """Drive a stream to its end, and keep its outputs in memory."""
+    duration_s = max([stream.source_duration_s, *(feed.duration_s or 0.0 for feed in feeds.values())])
+    return stream.collect(drive(stream, feeds, chunk), duration_s)
 
 
 def graph_around(block: Block, ports: Iterable[str]) -> Graph:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dataflow.core.binding import Plan, bind
 from dataflow.core.errors import BlockError, DataflowError, UsageError, unknown
+from dataflow.core.gathering import Collector, Reservoir, slow_wires
 from dataflow.core.graph import End, Graph
 from dataflow.core.intake import Intake
 from dataflow.core.result import Result
@@ -15,12 +16,18 @@ from dataflow.core.source import Source
 from dataflow.core.specs import SignalSpec, Spec
 from dataflow.core.stages import Stage
 from dataflow.core.state import Arrays, State, capture, restore
-from dataflow.core.streams import Summary, as_samples, join
+from dataflow.core.streams import FLOAT, Summary
 
 # Samples on the fastest wire in one step: enough to hide the cost of a call, few enough to stay in the cache.
 STEP_SAMPLES = 32768
+# Events, and signals this many times slower than the fastest, move only once in as many steps of a long push.
+GATHERED_STEPS = 32
 # Slot 0 always holds None, for unwired ports. Slot 1 holds the time up to which sources are to produce.
 _NOTHING, _CLOCK = 0, 1
+
+
+def _fastest_hz(specs: Iterable[Spec]) -> float:
+    return max((spec.rate_hz for spec in specs if isinstance(spec, SignalSpec)), default=1.0)
 
 
 class Stream(State):
@@ -42,7 +49,8 @@ class Stream(State):
         self._slot_of = slot_of = {end: place for place, end in enumerate(plan.specs, start=2)}
         self._slots: list[Any] = [None] * (len(slot_of) + 2)
         self._taps: list[tuple[int, Callable[[Any], object]]] = []
-        self._out_slots = [slot_of[graph.outputs[name]] for name in self._outputs]
+        self._out_slots = [(place, slot_of[graph.outputs[name]]) for place, name in enumerate(self._outputs)]
+        self._places = {name: (place, spec) for place, (name, spec) in enumerate(self._outputs.items())}
         self.origin_s = origin_s
         self.intakes = {name: Intake(name, spec, plan.specs[End(name)], origin_s) for name, spec in inputs.items()}
         self.stages = [self._stage(name) for name in plan.blocks]
@@ -52,14 +60,15 @@ class Stream(State):
         self._doors = {name: (intake, slot_of[End(name)]) for name, intake in self.intakes.items()}
         self._only = next(iter(self._doors.values())) if len(self._doors) == 1 else None
         self._sources = [block for stage in self.stages for block in stage.blocks if isinstance(block, Source)]
-        self._steps = [
-            (stage.blocks[0].process, *slots, stage) if (slots := stage.shortcut()) else (stage.step, 0, 0, stage)
-            for stage in self.stages
-        ]
-        rates = [spec.rate_hz for spec in plan.specs.values() if isinstance(spec, SignalSpec)]
-        self._step_s = STEP_SAMPLES / max(rates, default=1.0)
-        given = [spec.rate_hz for spec in inputs.values() if isinstance(spec, SignalSpec)]
-        self._step_samples = max(1, round(self._step_s * max(given, default=1.0)))
+        fastest_hz = _fastest_hz(plan.specs.values())
+        self._step_s = STEP_SAMPLES / fastest_hz
+        self._step_samples = max(1, round(self._step_s * _fastest_hz(inputs.values())))
+        self._steps: list[tuple[Callable[[Any], Any], int, int, Stage]] = []
+        self._reservoirs = {end: Reservoir(slot_of[end]) for end in slow_wires(plan, fastest_hz / GATHERED_STEPS)}
+        for stage in self.stages:
+            slots = stage.shortcut()
+            self._steps.append((stage.blocks[0].process, *slots, stage) if slots else (stage.step, 0, 0, stage))
+            self._steps += [(one.step, 0, 0, stage) for end, one in self._reservoirs.items() if end.node == stage.name]
 
     def _stage(self, name: str) -> Stage:
         plan, blocks = self._plan, self._plan.blocks[name]
@@ -84,7 +93,9 @@ class Stream(State):
     @property
     def step_s(self) -> float:
         """The length of chunk that suits this graph best."""
-        return self._step_s
+        widths = [len(spec.channels) for spec in self._plan.inputs.values() if isinstance(spec, SignalSpec)]
+        # Fewer steps for more channels, so that a chunk's memory stays the same.
+        return self._step_s * (max(1, GATHERED_STEPS // max(1, sum(widths))) if self._reservoirs else 1)
 
     @property
     def time_s(self) -> float:
@@ -115,14 +126,12 @@ class Stream(State):
             raise UsageError("the stream is closed")
         only = self._only
         if only is None or type(data) is not np.ndarray or self._sources or data.size > self._step_samples:
-            return self.collect(self._push_in_steps(data))
+            return self._push_any(data)
         intake, slot = only
-        packet = intake.check(data)
-        intake.count += len(packet)
-        self._slots[slot] = packet if len(packet) else None
+        self._slots[slot] = intake.admit(intake.check(data))
         return self._run()
 
-    def _push_in_steps(self, data: Any) -> Iterable[Result]:
+    def _push_any(self, data: Any) -> Result:
         if not isinstance(data, Mapping) or isinstance(data, Summary):
             if self._only is None:
                 raise UsageError(f"push a dict of chunks by input; the inputs are: {', '.join(self._doors) or 'none'}")
@@ -132,19 +141,20 @@ class Stream(State):
         packets = {name: self.intakes[name].check(chunk) for name, chunk in data.items()}
         lengths = [len(packet) for packet in packets.values() if isinstance(packet, np.ndarray)]
         steps = max(1, math.ceil(max(lengths, default=0) / self._step_samples))
+        return self.collect(self._push_in_steps(packets, steps), self._step_s * steps if steps > 1 else 0.0)
+
+    def _push_in_steps(self, packets: Mapping[str, Any], steps: int) -> Iterable[Result]:
         for step in range(steps):
             for name, (intake, slot) in self._doors.items():
                 packet = packets.get(name)
                 if isinstance(packet, np.ndarray):
                     packet = packet[len(packet) * step // steps : len(packet) * (step + 1) // steps]
-                    packet = packet if len(packet) else None
                 elif step:
                     packet = None
-                intake.admit(packet)
-                self._slots[slot] = packet
+                self._slots[slot] = intake.admit(packet)
             if self._sources:
                 self._slots[_CLOCK] = self.time_s
-            yield self._run()
+            yield self._run_one_of_many(step, last=step == steps - 1)
 
     def advance(self, until_s: float) -> Result:
         """Let the graph's simulators run up to a time. In a graph with inputs they keep pace by themselves."""
@@ -155,22 +165,29 @@ class Stream(State):
     def _advance_in_steps(self, until_s: float) -> Iterable[Result]:
         for _, slot in self._doors.values():
             self._slots[slot] = None
+        step = 0
         while self.clock_s < until_s:
             self._slots[_CLOCK] = self.clock_s = min(until_s, self.clock_s + self._step_s)
-            yield self._run()
+            yield self._run_one_of_many(step, last=self.clock_s >= until_s)
+            step += 1
+
+    def _run_one_of_many(self, step: int, last: bool) -> Result:
+        for reservoir in self._reservoirs.values():
+            reservoir.open = last or (step + 1) % GATHERED_STEPS == 0
+        return self._run()
 
     def _run(self) -> Result:
         slots = self._slots
         try:
-            for call, source, target, stage in self._steps:  # noqa: B007 (the stage is named if it fails)
+            for call, source, target, stage in self._steps:
                 if not source:
                     call(slots)
                 elif (samples := slots[source]) is None or (samples := call(samples)) is None:
                     slots[target] = None
-                elif type(samples) is np.ndarray:
+                elif type(samples) is np.ndarray and samples.dtype is FLOAT and samples.ndim == 1:
                     slots[target] = samples if len(samples) else None
                 else:
-                    slots[target] = as_samples(samples)
+                    slots[target] = stage.conformed(samples)
         except Exception as error:
             self._fail(stage.name, error)
         return self._emit()
@@ -182,8 +199,9 @@ class Stream(State):
                 receive(slots[slot])
         starts, packets = self.emitted, []
         self.emitted = emitted = starts.copy()
-        for place, slot in enumerate(self._out_slots):
-            packets.append(packet := slots[slot])
+        for place, slot in self._out_slots:
+            packet = slots[slot]
+            packets.append(packet)
             if packet is not None:
                 emitted[place] += len(packet)
         return Result(self, packets, starts)
@@ -200,19 +218,16 @@ class Stream(State):
                 self._fail(stage.name, error)
         return self.collect([rest, self._emit()])
 
-    def collect(self, results: Iterable[Result]) -> Result:
-        """Successive results of this stream, as one."""
+    def collect(self, results: Iterable[Result], duration_s: float = 0.0) -> Result:
+        """Successive results of this stream, as one. Knowing about how long they last saves a copy of each signal."""
         starts = None
-        wires: list[list[Any]] = [[] for _ in self._out_slots]
+        wires = [Collector(spec, duration_s) for spec in self._outputs.values()]
         for result in results:
             starts = starts or result._starts
             for wire, packet in zip(wires, result._packets, strict=True):
                 if packet is not None:
-                    if wire and not len(wire[-1]):
-                        wire.pop()
-                    wire.append(packet)
-        packets = [None if not wire else wire[0] if len(wire) == 1 else join(wire) for wire in wires]
-        return Result(self, packets, starts or self.emitted)
+                    wire.add(packet)
+        return Result(self, [wire.joined() for wire in wires], starts or self.emitted)
 
     def _fail(self, name: str, error: Exception) -> NoReturn:
         self.closed = True

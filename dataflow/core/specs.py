@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dataflow.core.errors import InputError, RateTooLow, Refusal, unknown
-from dataflow.core.streams import Array, Events, Signal, Summary
+from dataflow.core.streams import Array, Events, Signal, Summary, trusted_events
 
 Kind = Literal["signal", "events", "summary"]
 ColumnKind = Literal["number", "instant", "integer", "flag", "text", "waveform"]
@@ -26,6 +26,9 @@ class SignalSpec:
     rate_hz: float
     unit: str = ""
     channels: tuple[str, ...] = ("0",)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate_hz", float(self.rate_hz))
 
     def changed(self, **changes: Any) -> "SignalSpec":
         return replace(self, **changes)
@@ -111,11 +114,15 @@ class EventsSpec:
                 raise Refusal(unknown("column of its events", name, self.columns), parameter)
 
     def empty(self, until_s: float | None = None) -> Events:
-        return self._no_rows.complete_until(until_s)
+        return trusted_events(self._no_rows, until_s)
 
     @cached_property
-    def _no_rows(self) -> Events:
-        return Events({name: np.empty(0, column.dtype) for name, column in self.columns.items()})
+    def _dtypes(self) -> dict[str, Any]:
+        return {name: column.dtype for name, column in self.columns.items()}
+
+    @cached_property
+    def _no_rows(self) -> dict[str, Any]:
+        return {name: np.empty(0, dtype) for name, dtype in self._dtypes.items()}
 
     def conform(self, events: Events) -> Events:
         """The events with their columns in this spec's order and types."""
@@ -123,8 +130,8 @@ class EventsSpec:
             return self.empty(events.until_s)
         if events.columns.keys() != self.columns.keys():
             raise InputError(f"expected events with the columns {list(self.columns)}, not {list(events.columns)}")
-        columns = {name: np.asarray(events[name], column.dtype) for name, column in self.columns.items()}
-        return Events(columns, events.until_s)
+        columns = {name: np.asarray(events.columns[name], dtype) for name, dtype in self._dtypes.items()}
+        return trusted_events(columns, events.until_s)
 
     def shifted(self, events: Events, offset_s: float) -> Events:
         """The events with every instant moved by an offset."""

@@ -34,6 +34,12 @@ class Stage(State):
         self._latency_s = self._block.latency_s
         self._as_columns = [place for place, port in enumerate(self._block.inputs.values()) if port.multichannel]
         signals = [place for place, spec in enumerate(self._in_specs) if isinstance(spec, SignalSpec)]
+        # By its place, what divides how far an input has come to give seconds.
+        self._paces = {
+            place: spec.rate_hz if isinstance(spec, SignalSpec) else 1.0
+            for place, spec in enumerate(self._in_specs)
+            if isinstance(spec, SignalSpec | EventsSpec)
+        }
         self.blocks = blocks
         self.waiting = {p: SampleBuffer() for p in signals} if len(signals) > 1 and not self._block.any_rates else {}
         # How far each input has come: in samples for a signal, in seconds for events.
@@ -53,6 +59,10 @@ class Stage(State):
         if mono and len(self._in_slots) == len(self._outputs) == 1 and not self._as_columns:
             return self._in_slots[0], self._outputs[0][0]
         return None
+
+    def conformed(self, samples: Any) -> Any:
+        """What a block on the shortcut returned, as a packet."""
+        return self._conform(0, self._outputs[0][1], samples)
 
     def step(self, slots: list[Any]) -> None:
         """Pass what is new through the block."""
@@ -102,6 +112,8 @@ class Stage(State):
     def _merge(self, returned: list[Any]) -> Sequence[Any]:
         """One value for each output, from what each copy returned."""
         count = len(self._outputs)
+        if count == len(returned) == 1:
+            return returned
         each = [(None,) * count if found is None else found if count > 1 else (found,) for found in returned]
         if not isinstance(each[0], tuple) or len(each[0]) != count:
             raise TypeError(f"it must return a tuple with a value for each of its {count} outputs")
@@ -125,8 +137,9 @@ class Stage(State):
         """The events, saying up to what time they are complete; None if they say nothing new."""
         before = self.promised_s[place]
         until_s = None if events is None else events.until_s
-        until_s = max(before, self._complete_s() - self._latency_s - _ROUNDING_S if until_s is None else until_s)
-        self.promised_s[place] = until_s = min(until_s, max(before, self._complete_s(max)))
+        hindmost_s, foremost_s = self._complete_s()
+        until_s = hindmost_s - self._latency_s - _ROUNDING_S if until_s is None else until_s
+        self.promised_s[place] = until_s = max(before, min(until_s, foremost_s))
         if events is None or not len(events):
             return spec.empty(until_s) if until_s > before else None
         rows = spec.conform(events)
@@ -135,17 +148,14 @@ class Stage(State):
             self._block.warn(f"block '{self._name}' {BROKEN_PROMISE}")
         return rows.complete_until(until_s)
 
-    def _complete_s(self, choose: Any = min) -> float:
-        """Up to what time all the inputs are complete; with `max`, the foremost one."""
+    def _complete_s(self) -> tuple[float, float]:
+        """Up to what time all the inputs are complete, and the foremost one."""
         if isinstance(self._block, Source):
-            return self._block.produced / self._block.rate_hz
-        times = [
-            reached / spec.rate_hz if isinstance(spec, SignalSpec) else reached
-            for spec, reached in zip(self._in_specs, self.reached, strict=True)
-            if isinstance(spec, SignalSpec | EventsSpec)
-        ]
-        found: float = choose(times, default=0.0)
-        return found if math.isfinite(found) else 0.0
+            times = [self._block.produced / self._block.rate_hz]
+        else:
+            times = [self.reached[place] / pace for place, pace in self._paces.items()] or [0.0]
+        hindmost_s, foremost_s = min(times), max(times)
+        return hindmost_s if math.isfinite(hindmost_s) else 0.0, foremost_s if math.isfinite(foremost_s) else 0.0
 
 
 def _channel(packets: Sequence[Any], index: int) -> list[Any]:

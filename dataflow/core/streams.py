@@ -3,19 +3,25 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dataflow.core.errors import InputError, UsageError, unknown
 
+if TYPE_CHECKING:
+    from dataflow.core.specs import SignalSpec
+
 Array = NDArray[np.float64]
 Value = float | int | bool | str | None
+FLOAT = np.dtype(np.float64)
 
 
 def as_samples(data: ArrayLike) -> Array:
     """Contiguous float64 samples: shape (n,) for one channel, (n, channels) for more. Masked values become NaN."""
+    if type(data) is np.ndarray and data.dtype is FLOAT and data.strides == (8,):
+        return data
     if np.iscomplexobj(data):
         raise InputError("samples must be real numbers, not complex")
     try:
@@ -95,6 +101,17 @@ class Signal:
         return self.start_s + np.arange(len(self.samples)) / self.rate_hz
 
 
+def trusted_signal(samples: Array, spec: "SignalSpec", start_s: float) -> Signal:
+    """A signal from samples that the engine has already held to their spec. The checks cost more than a small step."""
+    signal = Signal.__new__(Signal)
+    signal.samples = samples
+    signal.rate_hz = spec.rate_hz
+    signal.unit = spec.unit
+    signal.start_s = start_s
+    signal.channels = spec.channels
+    return signal
+
+
 def waveforms(rows: Iterable[ArrayLike]) -> NDArray[np.object_]:
     """A column that holds one short array in each row."""
     return np.fromiter((np.asarray(row, dtype=np.float64) for row in rows), dtype=object)
@@ -123,9 +140,12 @@ class Events:
     __slots__ = ("columns", "until_s")
 
     def __init__(self, columns: Mapping[str, Any], until_s: float | None = None) -> None:
-        self.columns: dict[str, NDArray[Any]] = {name: _as_column(values) for name, values in columns.items()}
+        self.columns: dict[str, NDArray[Any]] = dict(columns)
         self.until_s = until_s
-        if len({len(values) for values in self.columns.values()}) > 1:
+        for name, values in columns.items():
+            if type(values) is not np.ndarray or values.ndim != 1:
+                self.columns[name] = _as_column(values)
+        if len(set(map(len, self.columns.values()))) > 1:
             lengths = {name: len(values) for name, values in self.columns.items()}
             raise InputError(f"the columns of events must have one length, not {lengths}")
 
@@ -139,13 +159,11 @@ class Events:
         """One or more packets as one, complete as far as the last."""
         full = [packet for packet in packets if len(packet)] or [packets[0]]
         columns = {name: np.concatenate([packet.columns[name] for packet in full]) for name in full[0].columns}
-        return cls(columns, packets[-1].until_s)
+        return trusted_events(columns, packets[-1].until_s)
 
     def complete_until(self, until_s: float | None) -> "Events":
         """The same rows, said to be complete up to another time."""
-        other = Events.__new__(Events)
-        other.columns, other.until_s = self.columns, until_s
-        return other
+        return trusted_events(self.columns, until_s)
 
     def with_columns(self, **columns: Any) -> "Events":
         """The same rows with columns added or replaced."""
@@ -168,7 +186,8 @@ class Events:
     def __getitem__(self, key: slice | NDArray[Any]) -> "Events": ...
     def __getitem__(self, key: str | slice | NDArray[Any]) -> "NDArray[Any] | Events":
         if not isinstance(key, str):
-            return Events({name: values[key] for name, values in self.columns.items()}, self.until_s)
+            make = trusted_events if type(key) is slice or getattr(key, "ndim", 0) == 1 else Events
+            return make({name: values[key] for name, values in self.columns.items()}, self.until_s)
         if key not in self.columns:
             raise KeyError(unknown("column", key, self.columns))
         return self.columns[key]
@@ -176,7 +195,7 @@ class Events:
     @property
     def times(self) -> Array:
         """When each row begins: `time_s`, or else `start_s`."""
-        return self.columns.get("time_s", self.columns.get("start_s", np.empty(0)))
+        return self.columns["time_s"] if "time_s" in self.columns else self.columns.get("start_s", np.empty(0))
 
     @property
     def ends(self) -> Array:
@@ -190,6 +209,13 @@ class Events:
 
     def __repr__(self) -> str:
         return f"Events({len(self)} rows: {', '.join(self.columns)})"
+
+
+def trusted_events(columns: dict[str, NDArray[Any]], until_s: float | None) -> Events:
+    """Events from columns that are known to be flat arrays of one length."""
+    events = Events.__new__(Events)
+    events.columns, events.until_s = columns, until_s
+    return events
 
 
 class Summary(Mapping[str, Value]):

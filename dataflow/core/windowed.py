@@ -9,7 +9,7 @@ import numpy as np
 from dataflow.core.block import Block
 from dataflow.core.buffers import EventBuffer, SampleBuffer
 from dataflow.core.specs import EventsSpec, SignalSpec, SummarySpec
-from dataflow.core.streams import Events, Signal, Summary, join
+from dataflow.core.streams import Events, Summary, join, trusted_signal
 
 
 @dataclass(frozen=True)
@@ -118,20 +118,18 @@ class Windowed(Block):
         from_s, next_s = self.windows_done * hop_s, (self.windows_done + 1) * hop_s
         span = Span(max(0.0, from_s - before_s), from_s, end_s if last else next_s, end_s, last)
         inputs: list[Any] = []
-        for spec, held in zip(self.specs, self.window_inputs, strict=True):
+        for port, spec, held in zip(self.inputs.values(), self.specs, self.window_inputs, strict=True):
             if isinstance(held, SampleBuffer):
                 first = min(spec.index(span.start_s), held.end)
                 samples = held.get(first, held.end if last else spec.index(end_s)).copy()
-                inputs.append(Signal(samples, spec.rate_hz, spec.unit, first / spec.rate_hz, spec.channels))
+                samples = samples[:, None] if port.multichannel and samples.ndim == 1 else samples
+                inputs.append(trusted_signal(samples, spec, first / spec.rate_hz))
                 held.drop_before(spec.index(next_s - before_s))
             elif isinstance(held, EventBuffer):
                 inputs.append(held.get(span.start_s, math.inf if last else end_s))
                 held.drop_before(next_s - before_s)
             else:
                 inputs.append(held if last else None)
-        for port, given in zip(self.inputs.values(), inputs, strict=True):
-            if port.multichannel and given is not None and given.samples.ndim == 1:
-                given.samples = given.samples[:, None]
         self.windows_done += 1
         found = self.apply(span, *inputs)
         found = found if isinstance(found, tuple) else (found,) * len(self.outputs)

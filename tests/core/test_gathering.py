@@ -1,0 +1,69 @@
+"""Long pushes: slow wires move in large packets, and nothing shows of it but the time saved."""
+
+import numpy as np
+import pytest
+
+from dataflow.core import Block, Signal, SignalSpec
+from dataflow.core.errors import BlockError
+from dataflow.core.feeds import Feed
+from dataflow.core.graph import Graph
+from dataflow.core.running import run_graph
+from dataflow.core.scheduler import GATHERED_STEPS, STEP_SAMPLES, Stream
+
+FACTOR = 2 * GATHERED_STEPS
+
+
+class _Thin(Block):
+    def bind(self, x):
+        return x.changed(rate_hz=x.rate_hz / FACTOR)
+
+    def start(self):
+        self.seen = 0
+
+    def process(self, x):
+        kept, self.seen = x[-self.seen % FACTOR :: FACTOR].copy(), self.seen + len(x)
+        return kept
+
+
+class _Negate(Block):
+    def process(self, x):
+        return -x
+
+
+class _Doubled(Block):
+    def process(self, x):
+        return np.column_stack([x, x])
+
+
+def thinned():
+    graph = Graph().input("x").add("thin", _Thin()).add("negate", _Negate())
+    return graph.connect("x", "thin", "negate").output("y", "negate")
+
+
+def test_a_slow_wire_moves_once_in_many_steps_and_every_push_is_complete():
+    stream, sizes = Stream(thinned(), {"x": SignalSpec(1000.0)}), []
+    stream.tap("negate", lambda packet: sizes.append(len(packet)))
+    x = np.arange((GATHERED_STEPS + 3) * STEP_SAMPLES, dtype=float)
+    np.testing.assert_array_equal(stream.push(x)["y"].samples, -x[::FACTOR])
+    assert sizes == [GATHERED_STEPS * STEP_SAMPLES // FACTOR, 3 * STEP_SAMPLES // FACTOR]
+    later = stream.push(np.ones(1))["y"]
+    assert later.samples.tolist() == [-1] and later.start_s == len(x) / 1000
+
+
+@pytest.mark.parametrize("stated", [None, 1, 100_000, 10**15])
+def test_a_wrong_length_changes_no_result(stated):
+    x = np.random.default_rng(0).standard_normal(100_000)
+    result = run_graph(thinned(), {"x": Feed(SignalSpec(1000.0), [x], stated)}, chunk=9000)
+    np.testing.assert_array_equal(result["y"].samples, -x[::FACTOR])
+
+
+def test_infinities_are_missing_in_every_step():
+    x = np.zeros(3 * STEP_SAMPLES)
+    x[[5, -1]] = np.inf, -np.inf
+    assert np.flatnonzero(np.isnan(_Negate()(x, rate_hz=10))).tolist() == [5, len(x) - 1]
+    assert np.isinf(x).sum() == 2
+
+
+def test_a_block_of_one_channel_may_not_return_two():
+    with pytest.raises(BlockError, match=r"shape \(4, 2\) for 1 channel"):
+        _Doubled()(Signal(np.ones(4), 10))
