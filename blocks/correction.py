@@ -19,6 +19,7 @@ from dataflow.core import (
     Span,
     Window,
     Windowed,
+    kernel,
     param,
 )
 
@@ -65,10 +66,16 @@ def _spaced_from(times: Array, anchor: int, limit_s: float) -> Array:
     return np.array(sides[0][:0:-1] + sides[1])
 
 
+@kernel
 def _distances(times: Array, breaks: Array) -> Array:
     """From each time to the next, or NaN where one of the `breaks`, the first peaks after gaps, is passed."""
-    runs = breaks.searchsorted(times, side="right")
-    return np.where(runs[1:] == runs[:-1], times[1:] - times[:-1], np.nan)
+    distances, passed = np.empty(max(0, len(times) - 1)), 0
+    for k in range(len(distances)):
+        while passed < len(breaks) and breaks[passed] <= times[k]:
+            passed += 1
+        broken = passed < len(breaks) and breaks[passed] <= times[k + 1]
+        distances[k] = np.nan if broken else times[k + 1] - times[k]
+    return distances
 
 
 def _heights(times: Array, envelope: Signal) -> Array:
@@ -111,16 +118,17 @@ class FCMCorrect(Windowed):
         self.last_break_s = -math.inf
 
     def apply(self, span: Span, peaks: Events, envelope: Signal) -> Events | None:
-        breaks = np.append(self.last_break_s, peaks.times[np.isnan(peaks["interval_s"])])
+        breaks = np.concatenate(([self.last_break_s], peaks.times[np.isnan(peaks["interval_s"])]))
         breaks.sort()
         self.last_break_s = float(breaks[breaks.searchsorted(span.to_s) - 1])
         times = self._settled(np.unique(peaks.times), breaks, envelope)
         times, mean_s, limit_s = self._without_false_peaks(times, breaks)
         # Going on from the last beat given out keeps two windows that disagree from doubling a beat.
-        times = np.append(self.last_s, times[(times >= span.from_s) & (times >= self.last_s + limit_s)])
+        times = np.concatenate(([self.last_s], times[times.searchsorted(max(span.from_s, self.last_s + limit_s)) :]))
         missed = self._missed(times, breaks, mean_s, envelope) if mean_s else []
-        times = np.sort(np.append(times, [time_s for time_s in missed if time_s >= span.from_s]))
-        times = times if span.last else times[times < span.to_s]
+        if missed:
+            times = np.sort(np.append(times, [time_s for time_s in missed if time_s >= span.from_s]))
+        times = times if span.last else times[: times.searchsorted(span.to_s)]
         intervals = _distances(times, breaks)
         intervals[np.isinf(intervals)] = np.nan
         self.last_s = float(times[-1])
@@ -129,6 +137,8 @@ class FCMCorrect(Windowed):
 
     def _settled(self, times: Array, breaks: Array, envelope: Signal) -> Array:
         """Without the ripples that pass for peaks at the start and after a gap."""
+        if not len(times) or times[0] - breaks[-1] >= _START_UP_S:
+            return times
         early = times - breaks[breaks.searchsorted(times, side="right") - 1] < _START_UP_S
         if not early.any():
             return times

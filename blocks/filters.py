@@ -19,13 +19,12 @@ _SHORTEST_HOP_S = 1.0  # Shorter windows cost more in calls than in arithmetic.
 
 
 @kernel(fastmath={"contract"})
-def _run_sections(x: Array, pairs: Array, state: Array) -> Array:
+def _run_sections(x: Array, pairs: Array, state: Array, y: Array) -> None:
     """Transposed direct form II, two sections at a time so that they overlap in the processor.
 
     A pair filters the difference from its first sample and adds that sample's steady response. So it is settled
     from the start, and a flat line gives an exactly flat line.
     """
-    y = np.empty(len(x))
     for pair in range(len(pairs)):
         c, z = pairs[pair], state[pair]
         b0, b1, b2, a1, a2 = c[0], c[1], c[2], c[4], c[5]
@@ -47,7 +46,6 @@ def _run_sections(x: Array, pairs: Array, state: Array) -> Array:
             z3 = d2 * v - e2 * w
             y[k] = w + gain * level
         z[0], z[1], z[2], z[3], z[4] = z0, z1, z2, z3, level
-    return y
 
 
 class SosFilter(State):
@@ -66,19 +64,26 @@ class SosFilter(State):
         sections = np.vstack([sections / sections[:, 3:4], *[_PASS_THROUGH] * (len(sections) % 2)])
         gains = sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)
         self._pairs = np.column_stack([sections.reshape(-1, 12), gains[::2] * gains[1::2]])
-        self.state = np.full((len(self._pairs), 5), np.nan)
+        self._unsettled = np.full((len(self._pairs), 5), np.nan)
+        self.state = self._unsettled.copy()
 
     def process(self, x: Array) -> Array:
         """Filter the next samples."""
-        return _run_sections(x, self._pairs, self.state)
+        y = np.empty(len(x))  # For a kernel to return an array costs more than filtering a small chunk.
+        _run_sections(x, self._pairs, self.state, y)
+        return y
 
     def preview(self, x: Array) -> Array:
         """Filter the next samples, but leave the state as it is."""
-        return _run_sections(x, self._pairs, self.state.copy())
+        y = np.empty(len(x))
+        _run_sections(x, self._pairs, self.state.copy(), y)
+        return y
 
     def backward(self, x: Array) -> Array:
         """Filter a whole array from its end to its start, apart from the state."""
-        return _run_sections(x[::-1].copy(), self._pairs, np.full_like(self.state, np.nan))[::-1]
+        y = x[::-1].copy()
+        _run_sections(y, self._pairs, self._unsettled.copy(), y)
+        return y[::-1]
 
 
 @lru_cache(maxsize=256)

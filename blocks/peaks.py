@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dataflow.core import EVENTS, Array, Events, EventsSpec, Signal, SignalSpec, Span, Window, Windowed, kernel, param
 
 Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 # The adaptive level is the median of this many stretches' maxima, so two stretches may hold artefacts or nothing.
 _STRETCHES = 5
@@ -40,7 +41,7 @@ def local_maxima(x: Array) -> tuple[Indices, Array]:
 
 
 @kernel
-def _highest_apart(indices: Indices, order: Indices, distance: float) -> NDArray[np.bool_]:
+def _highest_apart(indices: Indices, order: Indices, distance: float) -> Flags:
     """Which peaks remain when each, in the given order, removes those nearer to it than `distance`."""
     keep = np.ones(len(indices), np.bool_)
     for peak in order:
@@ -53,20 +54,36 @@ def _highest_apart(indices: Indices, order: Indices, distance: float) -> NDArray
 
 
 @kernel
-def _above_running_mean(
-    x: Array, start: int, stop: int, indices: Indices, sums: Array, longest: int
-) -> NDArray[np.bool_]:
-    """Which maxima, all within `start` to `stop`, exceed the mean since the last one that did, or since a restart."""
-    keep = np.zeros(len(indices), np.bool_)
+def _keep_above_running_mean(
+    x: Array, start: int, stop: int, indices: Indices, keep: Flags, sums: Array, longest: int
+) -> None:
+    """Keep only the maxima that exceed the mean since the last one that did, or since a restart."""
     total, count, peak = sums[0], sums[1], 0
     for k in range(start, stop):
         if peak < len(indices) and indices[peak] == k:
-            if x[k] * count > total or count == 0:
-                keep[peak], total, count = True, 0.0, 0.0
+            keep[peak] = keep[peak] and (x[k] * count > total or count == 0)
+            if keep[peak]:
+                total, count = 0.0, 0.0
             peak += 1
         total, count = (total + x[k], count + 1) if x[k] == x[k] and count < longest else (0.0, 0.0)
     sums[0], sums[1] = total, count
-    return keep
+
+
+@kernel
+def _rows(
+    x: Array, start: int, stop: int, indices: Indices, times: Array, keep: Flags, last_s: float
+) -> tuple[Array, float]:
+    """The time, interval and height of each kept peak; and the last time, which a missing sample makes unknown."""
+    rows, count, peak = np.empty((3, len(indices))), 0, 0
+    for k in range(start, stop):
+        if x[k] != x[k]:
+            last_s = math.nan
+        if peak < len(indices) and indices[peak] == k:
+            if keep[peak]:
+                rows[0, count], rows[1, count], rows[2, count] = times[peak], times[peak] - last_s, x[k]
+                count, last_s = count + 1, times[peak]
+            peak += 1
+    return rows[:, :count], last_s
 
 
 def _median(values: Array) -> float:
@@ -125,22 +142,20 @@ class PeakDetect(Windowed):
         first = spec.index(span.start_s)
         start, stop = spec.index(span.from_s) - first, min(len(x), spec.index(span.to_s) - first)
         indices, places = local_maxima(samples)
-        keep = (indices >= start) & (indices < stop)
         if self._distance_s:
             order = np.argsort(-samples[indices], kind="stable")
-            keep &= _highest_apart(indices, order, self._distance_s * spec.rate_hz)
+            keep = _highest_apart(indices, order, self._distance_s * spec.rate_hz)
             keep &= ~(first + indices < (self.last_s + self._distance_s) * spec.rate_hz - 1)
-        indices, places = indices[keep], places[keep]
-        if self.rule == "adaptive":
-            keep = samples[indices] >= self._level(samples) if len(indices) else keep[:0]
-        elif self.rule == "running_mean":
-            keep = _above_running_mean(samples, start, stop, indices, self.sums, spec.samples(self.restart_s))
         else:
             keep = np.ones(len(indices), dtype=bool)
-        indices, times = indices[keep], (first + places[keep]) / spec.rate_hz
-        intervals = self._intervals(times, indices - start, samples[start:stop])
-        columns = {"time_s": times, "interval_s": intervals, "height": samples[indices]}
-        return Events(columns, span.to_s - 1 / spec.rate_hz)
+        decided = slice(indices.searchsorted(start), indices.searchsorted(stop))
+        indices, times, keep = indices[decided], (first + places[decided]) / spec.rate_hz, keep[decided]
+        if self.rule == "running_mean":
+            _keep_above_running_mean(samples, start, stop, indices, keep, self.sums, spec.samples(self.restart_s))
+        elif self.rule == "adaptive" and keep.any():
+            keep &= samples[indices] >= self._level(samples)
+        rows, self.last_s = _rows(samples, start, stop, indices, times, keep, self.last_s)
+        return Events({"time_s": rows[0], "interval_s": rows[1], "height": rows[2]}, span.to_s - 1 / spec.rate_hz)
 
     def _level(self, samples: Array) -> float:
         stretch = self.spec.samples(self.window_s / _STRETCHES)
@@ -149,13 +164,3 @@ class PeakDetect(Windowed):
         floor = _median(samples[:: max(1, len(samples) // _FLOOR_SAMPLES)])
         floor = float(np.nanmin(samples)) if math.isnan(floor) else floor
         return floor + self.threshold * (typical - floor)
-
-    def _intervals(self, times: Array, indices: Indices, decided: Array) -> Array:
-        """The time from each peak's forerunner, which is unknown if a sample between them is missing."""
-        forerunners = np.concatenate(((self.last_s,), times))
-        missing = np.isnan(decided)
-        if missing.any():
-            forerunners[np.searchsorted(indices, np.flatnonzero(missing))] = math.nan
-        self.last_s = float(forerunners[-1])
-        intervals: Array = times - forerunners[:-1]
-        return intervals
