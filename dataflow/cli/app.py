@@ -1,5 +1,7 @@
 """Finding the command, and turning errors into a message and an exit code."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -37,12 +39,17 @@ Options:
   --debug    Show the traceback of an error.
 """
 _INTERRUPTED = 130
+# Imports make very many objects that stay. Python's own setting, a collection for every few hundred, slows them.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code: 0, 1 if a recording failed, 2 for a wrong call or pipeline."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     debug = "--debug" in words
+    if arguments is None:  # The process is ours.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # Spares the last collections, of memory that is about to go anyway.
     for output in (sys.stdout, sys.stderr):
         # A console's code page may lack the signs in units and names; that must not end a run.
         if getattr(output, "errors", "") == "strict" and hasattr(output, "reconfigure"):

@@ -6,6 +6,7 @@ import codecs
 import io
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -45,6 +46,7 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
+@lru_cache(maxsize=1)  # Reader after reader asks for the same bytes, and those of a binary file are slow to decode.
 def decode(head: bytes) -> str:
     """The text of a file's first bytes, with plain line ends."""
     return head.decode(_encoding(head), _FALLBACK).replace("\r\n", "\n").replace("\r", "\n")
