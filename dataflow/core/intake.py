@@ -59,9 +59,9 @@ class Intake(State):
                 f"the input '{self._name}' has {len(spec.channels)} channel(s), but samples of shape {samples.shape}"
                 " came; open the stream with channels= to match"
             )
-        if not self._average:
-            return samples
-        return (_without_infinities(samples) if _has_infinity(samples.reshape(-1)) else samples).mean(axis=1)
+        if self._average and _has_infinity(samples.reshape(-1)):
+            samples = _without_infinities(samples)
+        return samples.mean(axis=1) if self._average else samples
 
     def _events(self, spec: EventsSpec, data: Any) -> Events:
         events = spec.shifted(spec.conform(data), -self._origin_s)
