@@ -62,7 +62,7 @@ def test_state_does_not_grow_with_the_recording(name):
     feeds = feeds_of(data)
     stream, sizes = open_stream(pipeline.graph, feeds), []
     for _ in drive(
-        stream, feeds, None if any(hasattr(value, "samples") for value in data.values()) or not data else 50
+        stream, feeds, 8192 if any(hasattr(value, "samples") for value in data.values()) or not data else 50
     ):
         if stream.time_s >= len(sizes) * duration_s / 21:
             state, arrays = stream.snapshot()
