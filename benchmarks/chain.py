@@ -1,6 +1,7 @@
 """Square, causal band-pass and gain: in small chunks, where calls cost most, and on one long array."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import signal
@@ -41,21 +42,21 @@ def _agreement(ours: Array, *others: Array) -> str:
     return told
 
 
-def _pushed(pipeline: dataflow.Pipeline, chunks: Sequence[Array]) -> list[Array]:
+def _pushed(pipeline: dataflow.Pipeline, chunks: Sequence[Array]) -> Iterator[Array]:
     live = pipeline.stream(rate_hz=_RATE_HZ)
-    return [live.push(chunk)["y"].samples for chunk in chunks]
+    for chunk in chunks:
+        yield live.push(chunk)["y"].samples
 
 
-def _sosfilt_loop(chunks: Sequence[Array]) -> list[Array]:
-    sos, outputs = _sections(), []
+def _sosfilt_loop(chunks: Sequence[Array]) -> Iterator[Array]:
+    sos = _sections()
     state = np.zeros((len(sos), 2))
     for chunk in chunks:
         band, state = signal.sosfilt(sos, chunk * chunk, zi=state)
-        outputs.append(_GAIN * band)
-    return outputs
+        yield _GAIN * band
 
 
-def _ezmsg_loop(chunks: Sequence[Array]) -> list[Array]:
+def _ezmsg_loop(chunks: Sequence[Array]) -> Iterator[Array]:
     """Its processors are called directly, which spares it the cost of its runtime."""
     from ezmsg.sigproc.butterworthfilter import ButterworthFilterTransformer
     from ezmsg.sigproc.math.pow import PowTransformer
@@ -64,22 +65,25 @@ def _ezmsg_loop(chunks: Sequence[Array]) -> list[Array]:
 
     square, gain = PowTransformer(exponent=2), ScaleTransformer(scale=_GAIN)
     band = ButterworthFilterTransformer(order=_ORDER, cuton=_LOW_HZ, cutoff=_HIGH_HZ, coef_type="sos")
-    outputs = []
     for place, chunk in enumerate(chunks):
         axes = {"time": AxisArray.TimeAxis(_RATE_HZ, place * _CHUNK / _RATE_HZ)}
-        outputs.append(gain(band(square(AxisArray(chunk, dims=["time"], axes=axes)))).data)
-    return outputs
+        yield gain(band(square(AxisArray(chunk, dims=["time"], axes=axes)))).data
+
+
+def _consume(loop: Callable[[Sequence[Array]], Iterator[Array]], chunks: Sequence[Array]) -> None:
+    """Each output is taken and let go, as in a live run."""
+    for _ in loop(chunks):
+        pass
 
 
 def in_small_chunks() -> Outcome:
     pipeline, chunks = dataflow.loads(_PIPELINE), np.split(_noise(_CHUNK * _CHUNKS), _CHUNKS)
-    times, outputs = race(
-        lambda: _pushed(pipeline, chunks), lambda: _sosfilt_loop(chunks), lambda: _ezmsg_loop(chunks), rounds=9
-    )
-    ours, loop, ezmsg = (time_s / _CHUNKS for time_s in times)
+    loops = partial(_pushed, pipeline), _sosfilt_loop, _ezmsg_loop
+    times, _ = race(*(partial(_consume, loop, chunks) for loop in loops), rounds=15)
+    ours, scipy, ezmsg = (time_s / _CHUNKS for time_s in times)
     work = f"Square, BandPass, Gain: a push of {_CHUNK} samples"
-    figures = [Figure(work, "a sosfilt loop", ours, loop, times_faster=8), Figure(work, "ezmsg-sigproc", ours, ezmsg)]
-    return Outcome(figures, _agreement(*map(np.concatenate, outputs)))
+    figures = [Figure(work, "a sosfilt loop", ours, scipy, times_faster=8), Figure(work, "ezmsg-sigproc", ours, ezmsg)]
+    return Outcome(figures, _agreement(*(np.concatenate(list(loop(chunks))) for loop in loops)))
 
 
 def in_one_piece() -> Outcome:

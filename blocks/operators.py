@@ -38,7 +38,7 @@ class Square(Block):
         return x.changed(unit=unit_product(x.unit, x.unit))
 
     def process(self, x: Array) -> Array:
-        return np.square(x)
+        return x * x
 
 
 class Abs(Block):

@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
 
 from dataflow.core.errors import InputError
 from dataflow.core.kernels import kernel
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.core.state import State
-from dataflow.core.streams import FLOAT, Array, Events, Signal, Summary, as_samples
+from dataflow.core.streams import Array, Events, Signal, Summary, as_samples
 
 
 @kernel(nogil=False)  # It is too brief to be worth letting go of the lock.
@@ -29,10 +30,13 @@ class Intake(State):
 
     def __init__(self, name: str, given: Spec, bound: Spec, origin_s: float) -> None:
         self._name, self._spec, self._origin_s = name, given, origin_s
-        self._mono = isinstance(given, SignalSpec) and len(given.channels) == 1
         self._average = given != bound
         self.count = 0
         self.until_s = 0.0
+
+    @property
+    def mono(self) -> bool:
+        return isinstance(self._spec, SignalSpec) and len(self._spec.channels) == 1
 
     @property
     def time_s(self) -> float:
@@ -40,8 +44,6 @@ class Intake(State):
 
     def check(self, data: Any) -> Any:
         """The data as a packet, or `InputError`. Nothing is counted yet, so a refused push loses nothing."""
-        if self._mono and type(data) is np.ndarray and data.dtype is FLOAT and data.strides == (8,):
-            return data
         if isinstance(self._spec, SignalSpec):
             return self._samples(self._spec, data)
         if not isinstance(data, Events if isinstance(self._spec, EventsSpec) else Summary):
@@ -75,7 +77,7 @@ class Intake(State):
 
     def admit(self, packet: Any) -> Any:
         """Count one step of a checked packet as having entered, and return it with its infinities missing."""
-        if type(packet) is np.ndarray:
+        if type(packet) is ndarray:
             self.count += len(packet)
             if _has_infinity(packet if packet.ndim == 1 else packet.reshape(-1)):
                 return _without_infinities(packet)

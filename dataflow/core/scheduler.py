@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NoReturn
 
-import numpy as np
+from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
 
 from dataflow.core.binding import Plan, bind
 from dataflow.core.errors import BlockError, DataflowError, UsageError, unknown
@@ -58,16 +59,20 @@ class Stream(State):
         self.clock_s = 0.0
         self.closed = False
         self._doors = {name: (intake, slot_of[End(name)]) for name, intake in self.intakes.items()}
-        self._only = next(iter(self._doors.values())) if len(self._doors) == 1 else None
         self._sources = [block for stage in self.stages for block in stage.blocks if isinstance(block, Source)]
+        # The door at which a short, flat array of floats may enter unchecked, if there is no other and no simulator.
+        doors = [] if self._sources else list(self._doors.values())
+        self._plain = doors[0] if len(doors) == 1 and doors[0][0].mono else None
         fastest_hz = _fastest_hz(plan.specs.values())
         self._step_s = STEP_SAMPLES / fastest_hz
         self._step_samples = max(1, round(self._step_s * _fastest_hz(inputs.values())))
         self._steps: list[tuple[Callable[[Any], Any], int, int, Stage]] = []
         self._reservoirs = {end: Reservoir(slot_of[end]) for end in slow_wires(plan, fastest_hz / GATHERED_STEPS)}
         for stage in self.stages:
-            slots = stage.shortcut()
-            self._steps.append((stage.blocks[0].process, *slots, stage) if slots else (stage.step, 0, 0, stage))
+            if slots := stage.shortcut():
+                self._steps.append((partial(self._try_shortcut, len(self._steps)), *slots, stage))
+            else:
+                self._steps.append((stage.step, 0, 0, stage))
             self._steps += [(one.step, 0, 0, stage) for end, one in self._reservoirs.items() if end.node == stage.name]
 
     def _stage(self, name: str) -> Stage:
@@ -79,6 +84,15 @@ class Stream(State):
             return Stage(name, blocks, inputs, [(self._slot_of[end], plan.specs[end]) for end in ends])
         except Exception as error:
             self._fail(name, error)
+
+    def _try_shortcut(self, place: int, samples: Any) -> Any:
+        """Hold a block's samples to their spec. Once it has given flat floats, the scheduler calls it directly."""
+        _, source, target, stage = self._steps[place]
+        found = stage.blocks[0].process(samples)
+        packet = stage.conformed(found)
+        if packet is not None and packet is found:
+            self._steps[place] = stage.blocks[0].process, source, target, stage
+        return packet
 
     @property
     def plan(self) -> Plan:
@@ -124,22 +138,22 @@ class Stream(State):
         """Take the next chunk, or a dict of chunks by input, and return what has become final."""
         if self.closed:
             raise UsageError("the stream is closed")
-        only = self._only
-        if only is None or type(data) is not np.ndarray or self._sources or data.size > self._step_samples:
-            return self._push_any(data)
-        intake, slot = only
-        self._slots[slot] = intake.admit(intake.check(data))
-        return self._run()
+        if type(data) is ndarray and data.dtype is FLOAT and data.strides == (8,) and self._plain:
+            intake, slot = self._plain
+            if len(data) <= self._step_samples:
+                self._slots[slot] = intake.admit(data)
+                return self._run()
+        return self._push_any(data)
 
     def _push_any(self, data: Any) -> Result:
         if not isinstance(data, Mapping) or isinstance(data, Summary):
-            if self._only is None:
+            if len(self._doors) != 1:
                 raise UsageError(f"push a dict of chunks by input; the inputs are: {', '.join(self._doors) or 'none'}")
             data = dict.fromkeys(self._doors, data)
         for name in data.keys() - self._doors.keys():
             raise UsageError(unknown("input", name, self._doors))
         packets = {name: self.intakes[name].check(chunk) for name, chunk in data.items()}
-        lengths = [len(packet) for packet in packets.values() if isinstance(packet, np.ndarray)]
+        lengths = [len(packet) for packet in packets.values() if isinstance(packet, ndarray)]
         steps = max(1, math.ceil(max(lengths, default=0) / self._step_samples))
         return self.collect(self._push_in_steps(packets, steps), self._step_s * steps if steps > 1 else 0.0)
 
@@ -147,7 +161,7 @@ class Stream(State):
         for step in range(steps):
             for name, (intake, slot) in self._doors.items():
                 packet = packets.get(name)
-                if isinstance(packet, np.ndarray):
+                if isinstance(packet, ndarray):
                     packet = packet[len(packet) * step // steps : len(packet) * (step + 1) // steps]
                 elif step:
                     packet = None
@@ -184,7 +198,7 @@ class Stream(State):
                     call(slots)
                 elif (samples := slots[source]) is None or (samples := call(samples)) is None:
                     slots[target] = None
-                elif type(samples) is np.ndarray and samples.dtype is FLOAT and samples.ndim == 1:
+                elif type(samples) is ndarray:
                     slots[target] = samples if len(samples) else None
                 else:
                     slots[target] = stage.conformed(samples)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 Value = float | int | bool | str | None
 FLOAT = np.dtype(np.float64)
+_new = object.__new__
 
 
 def as_samples(data: ArrayLike) -> Array:
@@ -103,7 +104,7 @@ class Signal:
 
 def trusted_signal(samples: Array, spec: "SignalSpec", start_s: float) -> Signal:
     """A signal from samples that the engine has already held to their spec. The checks cost more than a small step."""
-    signal = Signal.__new__(Signal)
+    signal = _new(Signal)
     signal.samples = samples
     signal.rate_hz = spec.rate_hz
     signal.unit = spec.unit
@@ -213,7 +214,7 @@ class Events:
 
 def trusted_events(columns: dict[str, NDArray[Any]], until_s: float | None) -> Events:
     """Events from columns that are known to be flat arrays of one length."""
-    events = Events.__new__(Events)
+    events = _new(Events)
     events.columns, events.until_s = columns, until_s
     return events
 
