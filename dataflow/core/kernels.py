@@ -21,6 +21,9 @@ class _Kernel:
         import numba
 
         if self.compiled is None:
+            # numba names its cache after the file, but what is cached imports the module by name. One file may be
+            # loaded as a plugin, imported and run as a script, so each of its names needs a cache of its own.
+            self.function.__qualname__ = f"{self.function.__module__}.{self.function.__qualname__}"
             try:
                 self.compiled = numba.njit(self.function, cache=True, **self.options)
             except RuntimeError:  # No folder can hold the cache, or the function has no source file.
