@@ -16,9 +16,9 @@ from dataflow.cli.tables import print_table
 from dataflow.core.result import Result
 from dataflow.core.streams import Summary
 from dataflow.experiments.live import Keeping, LiveRun
+from dataflow.io.live.arrivals import Gap
 from dataflow.io.live.json_lines import JsonLines
 from dataflow.io.live.opening import open_source
-from dataflow.io.live.session import Gap
 from dataflow.io.live.source import SourceOptions
 
 _REDRAW_S = 0.1

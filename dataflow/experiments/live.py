@@ -12,8 +12,8 @@ from dataflow.core.result import Result
 from dataflow.core.scheduler import Stream
 from dataflow.experiments.results import Saving, result_folder
 from dataflow.io.checkpoint import read_checkpoint, save_checkpoint
+from dataflow.io.live.arrivals import Gap, arrivals
 from dataflow.io.live.record import check_record, open_record
-from dataflow.io.live.session import Gap, arrivals
 from dataflow.io.live.source import LiveSource
 from dataflow.pipeline import Pipeline
 

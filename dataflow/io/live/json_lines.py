@@ -9,7 +9,7 @@ import numpy as np
 
 from dataflow.core.result import Result
 from dataflow.core.streams import Events, Summary
-from dataflow.io.live.session import Gap
+from dataflow.io.live.arrivals import Gap
 
 FORMAT = 1
 

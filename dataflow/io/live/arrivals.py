@@ -1,4 +1,4 @@
-"""A source pushed through a stream."""
+"""What comes from a source, with its losses turned into gaps of missing samples."""
 
 import threading
 from collections.abc import Iterator, Mapping
