@@ -8,8 +8,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/cardioflow demo --out demo
 
+# Many tests start a process, so bytecode is cached; and the cores go to the tests, not to the linear algebra.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -32,7 +33,7 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[all,dev]'
+	$(BIN)/python -m pip install -q --no-compile -e '.[all,dev]'
 	touch $@
 
 $(VENV)/.peers: pyproject.toml | $(BIN)/python

@@ -36,15 +36,16 @@ def test_examples_run(page, tmp_path):
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, stdin=subprocess.DEVNULL)
         assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
 
-    for language, code in FENCE.findall(text_of(page)):
+    for language, code in [*FENCE.findall(text_of(page)), ("sh", "")]:
         if named := FILE_NAME.match(code):
             (tmp_path / named[1]).write_text(code, encoding="utf-8")
-        elif language == "sh":
-            run("bash", "-euo", "pipefail", "-c", code)
         elif language == "python":
             python.append(code)
-    if python:
-        run(sys.executable, "-c", "\n".join(python))
+        elif language == "sh":
+            if python:  # Python examples with no command between them share their names.
+                run(sys.executable, "-c", "\n".join(python))
+                python.clear()
+            run("bash", "-euo", "pipefail", "-c", code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
