@@ -1,4 +1,4 @@
-"""Redraw the pictures that the method pages link to: `python docs/figures.py [START_OF_NAME...]`.
+"""Redraw the pictures that the README and the method pages link to: `python docs/figures.py [START_OF_NAME...]`.
 
 img/NAME.svg is the graph of the pipeline NAME, and img/NAME_stages.png its stages on its demo's simulated signal.
 """
@@ -43,7 +43,13 @@ def save_small(png: bytes, path: Path) -> None:
     picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
+def draw_readme_example() -> None:
+    text = (FOLDER.parents[1] / "README.md").read_text(encoding="utf-8").split("```yaml\n")[1].partition("```")[0]
+    dataflow.loads(text).draw(FOLDER / "pulse.svg", rate_hz=44100)
+
+
 def main(starts: list[str]) -> None:
+    draw_readme_example()
     pages = "".join(page.read_text(encoding="utf-8") for page in FOLDER.parent.glob("methods/*.md"))
     for file, name in sorted(set(re.findall(r"\.\./img/((\w+?)(?:\.svg|_stages\.png))", pages))):
         if name.startswith(tuple(starts or [""])):
