@@ -23,6 +23,7 @@ from dataflow.core.streams import FLOAT, Summary
 STEP_SAMPLES = 32768
 # Events, and signals this many times slower than the fastest, move only once in as many steps of a long push.
 GATHERED_STEPS = 32
+_CHUNK_STEPS = 16  # Of one channel, in a chunk that is read from a file: some megabytes.
 # Slot 0 always holds None, for unwired ports. Slot 1 holds the time up to which sources are to produce.
 _NOTHING, _CLOCK = 0, 1
 
@@ -64,7 +65,8 @@ class Stream(State):
         doors = [] if self._sources else list(self._doors.values())
         self._plain = doors[0] if len(doors) == 1 and doors[0][0].mono else None
         fastest_hz = _fastest_hz(plan.specs.values())
-        self._step_s = STEP_SAMPLES / fastest_hz
+        # Blocks off the shortcut cost more for each call, which outweighs the cache.
+        self._step_s = STEP_SAMPLES / fastest_hz * (1 if all(stage.shortcut() for stage in self.stages) else 2)
         self._step_samples = max(1, round(self._step_s * _fastest_hz(inputs.values())))
         self._steps: list[tuple[Callable[[Any], Any], int, int, Stage]] = []
         self._reservoirs = {end: Reservoir(slot_of[end]) for end in slow_wires(plan, fastest_hz / GATHERED_STEPS)}
@@ -109,7 +111,7 @@ class Stream(State):
         """The length of chunk that suits this graph best."""
         widths = [len(spec.channels) for spec in self._plan.inputs.values() if isinstance(spec, SignalSpec)]
         # Fewer steps for more channels, so that a chunk's memory stays the same.
-        return self._step_s * (max(1, GATHERED_STEPS // max(1, sum(widths))) if self._reservoirs else 1)
+        return self._step_s * (max(1, _CHUNK_STEPS // max(1, sum(widths))) if self._reservoirs else 1)
 
     @property
     def time_s(self) -> float:
