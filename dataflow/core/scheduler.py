@@ -76,6 +76,9 @@ class Stream(State):
             else:
                 self._steps.append((stage.step, 0, 0, stage))
             self._steps += [(one.step, 0, 0, stage) for end, one in self._reservoirs.items() if end.node == stage.name]
+        # Whether plain blocks lead in one line from that door to the only output, with no tap on the way.
+        fed = [self._plain and self._plain[1], *(target for _, _, target, _ in self._steps)]
+        self._chain = fed == [*(source or -1 for _, source, _, _ in self._steps), *(s for _, s in self._out_slots)]
 
     def _stage(self, name: str) -> Stage:
         plan, blocks = self._plan, self._plan.blocks[name]
@@ -134,6 +137,7 @@ class Stream(State):
         if end not in self._slot_of:
             raise UsageError(f"'{wire}' does not run: {self._plan.left_out[end.node]}")
         self._taps.append((self._slot_of[end], receive))
+        self._chain = False
         return self._plan.specs[end]
 
     def push(self, data: Any) -> Result:
@@ -143,6 +147,8 @@ class Stream(State):
         if type(data) is ndarray and data.dtype is FLOAT and data.strides == (8,) and self._plain:
             intake, slot = self._plain
             if len(data) <= self._step_samples:
+                if self._chain:
+                    return self._run_chain(intake.admit(data))
                 self._slots[slot] = intake.admit(data)
                 return self._run()
         return self._push_any(data)
@@ -207,6 +213,22 @@ class Stream(State):
         except Exception as error:
             self._fail(stage.name, error)
         return self._emit()
+
+    def _run_chain(self, samples: Any) -> Result:
+        """`_run` without slots, which on a small chunk cost as much as the blocks do."""
+        for call, _, _, stage in self._steps:
+            if samples is None:
+                break
+            try:
+                samples = call(samples)
+                if type(samples) is not ndarray:
+                    samples = stage.conformed(samples)
+            except Exception as error:
+                self._fail(stage.name, error)
+        starts = self.emitted
+        if samples is not None:
+            self.emitted = [starts[0] + len(samples)]
+        return Result(self, (samples,), starts)
 
     def _emit(self) -> Result:
         slots = self._slots

@@ -67,3 +67,18 @@ def test_infinities_are_missing_in_every_step():
 def test_a_block_of_one_channel_may_not_return_two():
     with pytest.raises(BlockError, match=r"shape \(4, 2\) for 1 channel"):
         _Doubled()(Signal(np.ones(4), 10))
+
+
+def test_a_chain_gives_the_same_pushes_with_and_without_a_tap():
+    x, seen = np.arange(500.0), []
+    x[FACTOR] = np.inf
+    graph = Graph().input("x").add("negate", _Negate()).add("thin", _Thin())
+    graph.connect("x", "negate", "thin").output("y", "thin")
+    plain, tapped = (Stream(graph, {"x": SignalSpec(10.0)}, 5.0) for _ in range(2))
+    tapped.tap("thin", lambda packet: seen.extend(packet))
+    for chunk in np.split(x, [0, 1, 7, 7, 200]):
+        one, other = plain.push(chunk)["y"], tapped.push(chunk)["y"]
+        np.testing.assert_array_equal(one.samples, other.samples)
+        assert one.start_s == other.start_s
+    assert len(seen) == len(x[::FACTOR]) and np.isnan(seen[1])
+    assert not len(plain.close()["y"])
