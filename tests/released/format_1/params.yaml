@@ -1,0 +1,4 @@
+format: 1
+about: a faster heart
+heart_rate_bpm: 90
+method: {band.high_hz: 3}
