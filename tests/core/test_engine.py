@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from blocks.operators import Square
 from dataflow import Events, Graph, InputError, Pipeline, PipelineError, Signal, UsageError
 from dataflow.core import Block, SampleBuffer
 from dataflow.core.errors import BlockError
@@ -162,3 +163,14 @@ def test_a_sample_buffer_is_a_queue(steps):
         count += added
         taken.append(buffer.take(wanted))
     np.testing.assert_array_equal(np.concatenate([*taken, buffer.take(count)]), np.arange(count))
+
+
+@pytest.mark.parametrize("size", [8, 100_000])
+def test_what_a_block_returns_becomes_float64_in_a_push_of_any_size(size):
+    class Single(Block):
+        def process(self, x):
+            return x.astype(np.float32)
+
+    graph = Graph().input("x").add("single", Single()).add("square", Square()).connect("x", "single", "square")
+    live = Pipeline(graph.output("y", "square")).stream(rate_hz=1)
+    assert float(live.push(np.full(size, 0.1))["y"].samples[0]) == float(np.float32(0.1)) ** 2
