@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dataflow.cli.tables import print_table
-from dataflow.core.streams import Value
+from dataflow.cli.tables import cell, print_table
 from dataflow.experiments.demos import figures, find_demos, run_demo
 from dataflow.experiments.folders import prepare_out
 
@@ -31,7 +30,7 @@ def command(
         print("\n" * bool(place) + f"{demo.name}: {demo.graph.title}", flush=True)
         result, warnings = run_demo(demo, out and out / demo.name)
         rows = [
-            (figure.name, _shown(figure.measured) or "none", _shown(figure.true), figure.unit, figure.note)
+            (figure.name, cell(figure.measured, "") or "none", cell(figure.true, ""), figure.unit, figure.note)
             for figure in figures(result, demo.graph.headline)
         ]
         print_table([("simulated", "measured", "true", "unit", ""), *rows], indent="  ")
@@ -41,7 +40,3 @@ def command(
     print(
         f"\nResults and reports are in {out}." if out else "\nAdd --out DIR for results and reports.", file=sys.stderr
     )
-
-
-def _shown(value: Value) -> str:
-    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -10,6 +10,7 @@ import typer
 
 from dataflow.authoring.items import FORMAT
 from dataflow.cli import cohorts, options
+from dataflow.cli.tables import cell
 from dataflow.experiments.cases import Case, Outcome
 from dataflow.experiments.cohort import TABLE, Run, cases_of, write_table
 from dataflow.experiments.dispatch import Dispatch
@@ -103,10 +104,7 @@ def _line(summary: dict[str, Any], headline: Sequence[str]) -> str:
     ]
     short = [name.partition(".")[2] for name in shown]
     for name, label in zip(shown, short, strict=True):
-        value = (
-            "-" if values[name] is None else f"{values[name]:.4g}" if isinstance(values[name], float) else values[name]
-        )
-        words.append(f"{label if short.count(label) == 1 else name} {value}")
+        words.append(f"{label if short.count(label) == 1 else name} {cell(values[name])}")
     return ", ".join(words) or f"{summary['duration_s']:.4g} s"
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from dataflow.cli import options
-from dataflow.cli.tables import print_table
+from dataflow.cli.tables import cell, print_table
 from dataflow.core.result import Result
 from dataflow.core.streams import Summary
 from dataflow.experiments.live import Keeping, LiveRun
@@ -137,4 +137,4 @@ def _shown(summary: Summary, key: str) -> str:
     value = summary[key]
     if value is None:
         return f"- ({summary.notes[key]})" if key in summary.notes else "-"
-    return f"{f'{value:.4g}' if isinstance(value, float) else value} {summary.units[key]}"
+    return f"{cell(value)} {summary.units[key]}"
