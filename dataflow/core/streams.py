@@ -256,11 +256,6 @@ class Summary(Mapping[str, Value]):
         return f"Summary({self._values})"
 
 
-# What one step hands along a wire. A signal travels as bare samples: its spec holds the rate, and the count of
-# samples so far says up to what time it is complete.
-Packet = Array | Events | Summary
-
-
 def join(packets: Sequence[Any]) -> Any:
     """One or more successive packets of a wire, as one."""
     if isinstance(packets[0], Events):

@@ -6,7 +6,6 @@ import zipfile
 
 from dataflow.io.recording import Recording
 
-ZIP_SIGNATURE = b"PK\x03\x04"
 #: Room for a night from a phone's sensors, as text.
 MOST_UNPACKED_BYTES = 4 << 30
 MOST_MEMBERS = 1000
