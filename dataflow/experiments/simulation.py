@@ -14,6 +14,7 @@ from dataflow.core.source import Source
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.experiments.demos import demo_files
 from dataflow.io.writers import open_writer, writer_type
+from dataflow.io.writers.base import side_by_side
 from dataflow.pipeline import load
 
 
@@ -43,13 +44,6 @@ def find_simulator(kind: str) -> type[Source]:
     return used.pop()
 
 
-def _side_by_side(specs: dict[str, SignalSpec]) -> SignalSpec:
-    """Signals of one rate as the channels of one. A file has one unit, so it states none if theirs differ."""
-    first = next(iter(specs.values()))
-    names = [name for port, spec in specs.items() for name in (spec.channels if len(spec.channels) > 1 else [port])]
-    return SignalSpec(first.rate_hz, first.unit * all(s.unit == first.unit for s in specs.values()), tuple(names))
-
-
 def write_simulation(source: Source, path: Path, signals: Sequence[str] = ()) -> dict[Path, Spec]:
     """Write a source's signals, or only those named, as the channels of a file; and its truth as `STEM.OUTPUT.csv`.
 
@@ -66,7 +60,7 @@ def write_simulation(source: Source, path: Path, signals: Sequence[str] = ()) ->
     files: dict[Path, tuple[list[str], Spec]] = {}
     for group in by_rate.values():
         file = path.with_suffix(f".{next(iter(group))}{path.suffix}") if files else path
-        files[file] = list(group), _side_by_side(group)
+        files[file] = list(group), side_by_side(group)
     for name, spec in stream.outputs.items():
         if isinstance(spec, EventsSpec):
             files[path.with_suffix(f".{name}.csv")] = [name], spec

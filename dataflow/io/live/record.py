@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dataflow.core.errors import UsageError
-from dataflow.core.specs import SignalSpec
+from dataflow.io.writers.base import side_by_side
 from dataflow.io.writers.text import SignalCsvWriter
 from dataflow.io.writers.wav import WavWriter
 
@@ -36,9 +36,7 @@ def open_record(path: Path, specs: Mapping[str, Any]) -> Iterator[Callable[[Mapp
 
     Unlike a result, the file grows in place: what was recorded before a crash can still be read.
     """
-    names = [name if len(spec.channels) == 1 else one for name, spec in specs.items() for one in spec.channels]
-    units = {spec.unit for spec in specs.values()}
-    spec = SignalSpec(next(iter(specs.values())).rate_hz, units.pop() if len(units) == 1 else "", tuple(names))
+    spec = side_by_side(specs)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x+b") as file, closing(_WRITERS[path.suffix.lower()](file, spec)) as writer:
 

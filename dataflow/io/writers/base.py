@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -42,6 +42,13 @@ def blocks_of(packet: Any, spec: SignalSpec) -> Iterator[Samples]:
     samples = np.asarray(packet, dtype=np.float64).reshape(len(packet), len(spec.channels))
     for start, stop in spans(len(samples)):
         yield samples[start:stop]
+
+
+def side_by_side(specs: Mapping[str, SignalSpec]) -> SignalSpec:
+    """Signals of one rate as the channels of one. A file has one unit, so it states none if theirs differ."""
+    first = next(iter(specs.values()))
+    names = [name for port, spec in specs.items() for name in (spec.channels if len(spec.channels) > 1 else [port])]
+    return SignalSpec(first.rate_hz, first.unit * all(s.unit == first.unit for s in specs.values()), tuple(names))
 
 
 def channel_names(spec: SignalSpec) -> list[str]:
