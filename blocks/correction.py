@@ -22,6 +22,7 @@ from dataflow.core import (
     kernel,
     param,
 )
+from dataflow.core.streams import trusted_events
 
 _FEWEST_DISTANCES = 3
 _MOST_ROUNDS = 3
@@ -78,6 +79,11 @@ def _distances(times: Array, breaks: Array) -> Array:
     return distances
 
 
+def _distinct(times: Array) -> Array:
+    """Rising times, each once. Nearly always they are so already, and the test is many times quicker than the cure."""
+    return times if np.count_nonzero(times[1:] > times[:-1]) + 1 == len(times) else np.unique(times)
+
+
 def _heights(times: Array, envelope: Signal) -> Array:
     nearest: NDArray[np.int64] = np.rint((times - envelope.start_s) * envelope.rate_hz).astype(np.int64)
     return envelope.samples.take(nearest, mode="clip") if len(envelope) else np.full(len(times), np.nan)
@@ -121,7 +127,7 @@ class FCMCorrect(Windowed):
         breaks = np.concatenate(([self.last_break_s], peaks.times[np.isnan(peaks["interval_s"])]))
         breaks.sort()
         self.last_break_s = float(breaks[breaks.searchsorted(span.to_s) - 1])
-        times = self._settled(np.unique(peaks.times), breaks, envelope)
+        times = self._settled(_distinct(peaks.times), breaks, envelope)
         times, mean_s, limit_s = self._without_false_peaks(times, breaks)
         # Going on from the last beat given out keeps two windows that disagree from doubling a beat.
         times = np.concatenate(([self.last_s], times[times.searchsorted(max(span.from_s, self.last_s + limit_s)) :]))
@@ -133,7 +139,7 @@ class FCMCorrect(Windowed):
         intervals[np.isinf(intervals)] = np.nan
         self.last_s = float(times[-1])
         inserted = np.array([time_s in missed for time_s in times[1:].tolist()], dtype=bool)
-        return Events({"time_s": times[1:], "interval_s": intervals, "inserted": inserted}, span.to_s)
+        return trusted_events({"time_s": times[1:], "interval_s": intervals, "inserted": inserted}, span.to_s)
 
     def _settled(self, times: Array, breaks: Array, envelope: Signal) -> Array:
         """Without the ripples that pass for peaks at the start and after a gap."""

@@ -2,15 +2,21 @@
 
 import cmath
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import empty  # Looking it up in numpy at every push would cost as much as filtering a small chunk.
 from numpy.typing import ArrayLike
 
 from dataflow.core import Array, Refusal, Signal, SignalSpec, Span, State, Window, Windowed, kernel, param
+from dataflow.core.kernels import specialised
+from dataflow.core.pointwise import Codes, Host, Program, work_out
 
 _PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+_PAIR = 11  # Constants for each pair of sections: five for each, and their gain at 0 Hz.
+_TILE = 32768  # Samples that stay in the cache from one pass to the next.
 # A state that has decayed this far becomes zero, long before it is a subnormal number, which is slow to work with.
 _NEGLIGIBLE = 1e-100
 # The backward pass starts so far ahead that its start-up has decayed to this share.
@@ -25,27 +31,41 @@ def _run_sections(x: Array, pairs: Array, state: Array, y: Array) -> None:
     A pair filters the difference from its first sample and adds that sample's steady response. So it is settled
     from the start, and a flat line gives an exactly flat line.
     """
-    for pair in range(len(pairs)):
-        c, z = pairs[pair], state[pair]
-        b0, b1, b2, a1, a2 = c[0], c[1], c[2], c[4], c[5]
-        d0, d1, d2, e1, e2 = c[6], c[7], c[8], c[10], c[11]
-        z0, z1, z2, z3, level, gain = z[0], z[1], z[2], z[3], z[4], c[12]
+    for pair in range(len(state)):
+        c, z, given = pairs[pair * _PAIR :], state[pair], y if pair else x
+        b0, b1, b2, a1, a2 = c[0], c[1], c[2], c[3], c[4]
+        d0, d1, d2, e1, e2 = c[5], c[6], c[7], c[8], c[9]
+        z0, z1, z2, z3, level, gain = z[0], z[1], z[2], z[3], z[4], c[10]
         for k in range(len(x)):
-            sample = y[k] if pair else x[k]
-            u = sample - level
+            u = given[k] - level
             if not abs(u) > 0.0:
                 if u != u:
-                    level, u, z0, z1, z2, z3 = sample, 0.0, 0.0, 0.0, 0.0, 0.0
+                    level, u, z0, z1, z2, z3 = given[k], 0.0, 0.0, 0.0, 0.0, 0.0
                 elif abs(z0) + abs(z1) + abs(z2) + abs(z3) < _NEGLIGIBLE:
                     z0, z1, z2, z3 = 0.0, 0.0, 0.0, 0.0
             v = b0 * u + z0
-            z0 = (b1 * u + z1) - a1 * v
-            z1 = b2 * u - a2 * v
-            w = d0 * v + z2
-            z2 = (d1 * v + z3) - e1 * w
-            z3 = d2 * v - e2 * w
-            y[k] = w + gain * level
+            y[k] = (d0 * v + z2) + gain * level
+            # The next state waits for one multiply-add on this one. The + 0.0 keeps the compiler to that order.
+            z0, z1 = (b1 * u + z1) + a1 * z0, (b2 * u + 0.0) + a2 * z0
+            z2, z3 = (d1 * v + z3) + e1 * z2, (d2 * v + 0.0) + e2 * z2
         z[0], z[1], z[2], z[3], z[4] = z0, z1, z2, z3, level
+
+
+@cache
+def _sections_between(before: Codes, after: Codes) -> Any:
+    """`_run_sections` between pointwise operations, whose operands follow the pairs in `constants`."""
+
+    def sections(x: Array, constants: Array, state: Array, y: Array) -> None:
+        first = len(state) * _PAIR
+        for start in range(0, len(x), _TILE):
+            given, tile = x[start : start + _TILE], y[start : start + _TILE]
+            for k in range(len(tile)):
+                tile[k] = work_out(before, constants, first, given[k])
+            _run_sections(tile, constants, state, tile)
+            for k in range(len(tile)):
+                tile[k] = work_out(after, constants, first + len(before), tile[k])
+
+    return specialised(sections)
 
 
 class SosFilter(State):
@@ -63,19 +83,34 @@ class SosFilter(State):
         sections = np.array(sos, dtype=np.float64, ndmin=2)
         sections = np.vstack([sections / sections[:, 3:4], *[_PASS_THROUGH] * (len(sections) % 2)])
         gains = sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)
-        self._pairs = np.column_stack([sections.reshape(-1, 12), gains[::2] * gains[1::2]])
-        self._unsettled = np.full((len(self._pairs), 5), np.nan)
+        # With a section's output written out in its input and state, the state follows from those two alone.
+        direct, feedback = sections[:, :1], -sections[:, 4:]
+        terms = np.hstack([direct, sections[:, 1:3] + feedback * direct, feedback])
+        self._pairs = np.column_stack([terms.reshape(-1, _PAIR - 1), gains[::2] * gains[1::2]]).ravel()
+        self._unsettled = np.full((len(sections) // 2, 5), np.nan)
         self.state = self._unsettled.copy()
 
     def process(self, x: Array) -> Array:
         """Filter the next samples."""
-        y = np.empty(len(x))  # For a kernel to return an array costs more than filtering a small chunk.
+        y = empty(len(x))  # For a kernel to return an array costs more than filtering a small chunk.
         _run_sections(x, self._pairs, self.state, y)
         return y
 
+    def process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
+        """`process`, with pointwise operations before and after it in the same call."""
+        loop = _sections_between(before.codes, after.codes)
+        constants = np.concatenate((self._pairs, before.operands, after.operands))
+
+        def process(x: Array) -> Array:
+            y = empty(len(x))
+            loop(x, constants, self.state, y)
+            return y
+
+        return process
+
     def preview(self, x: Array) -> Array:
         """Filter the next samples, but leave the state as it is."""
-        y = np.empty(len(x))
+        y = empty(len(x))
         _run_sections(x, self._pairs, self.state.copy(), y)
         return y
 
@@ -106,7 +141,7 @@ def _decay_per_sample(order: int, edges_hz: tuple[float, ...], rate_hz: float) -
     return -math.log(max(_SETTLED, *(abs((1 + pole) / (1 - pole)) for pole in poles)))
 
 
-class _Butterworth(Windowed):
+class _Butterworth(Windowed, Host):
     """A Butterworth filter. Only the zero-phase form works on windows; the causal one passes each chunk straight on."""
 
     abstract = True
@@ -139,6 +174,13 @@ class _Butterworth(Windowed):
 
     def process(self, x: Array) -> Any:
         return super().process(x) if self.zero_phase else self.sections.process(x)
+
+    @property
+    def hosting(self) -> bool:
+        return not self.zero_phase and type(self).process is _Butterworth.process
+
+    def process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
+        return self.sections.process_between(before, after)
 
     def apply(self, span: Span, x: Signal) -> Array:
         count = self.spec.index(span.to_s) - self.spec.index(span.from_s)

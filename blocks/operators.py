@@ -4,9 +4,10 @@ import numpy as np
 
 from blocks.units import unit_product, unit_root
 from dataflow.core import CHANNELS, SIGNAL, Array, Block, Refusal, SignalSpec, kernel, param
+from dataflow.core.pointwise import ABSOLUTE, ADD, MULTIPLY, ROOT, SQUARE, Operation, Pointwise
 
 
-class Gain(Block):
+class Gain(Pointwise):
     """y = factor · x. It never clips."""
 
     factor: float = param("what each sample is multiplied by", 1.0)
@@ -15,47 +16,44 @@ class Gain(Block):
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x if self.unit is None else x.changed(unit=self.unit)
 
-    def start(self) -> None:
-        self._factor: Array = np.array(self.factor)  # numpy converts a Python float anew on every call.
-
-    def process(self, x: Array) -> Array:
-        return x * self._factor
+    def operation(self) -> Operation:
+        return MULTIPLY, self.factor
 
 
-class Offset(Block):
+class Offset(Pointwise):
     """y = x + value."""
 
     value: float = param("what is added to each sample, in the signal's unit", 0.0)
 
-    def process(self, x: Array) -> Array:
-        return x + self.value
+    def operation(self) -> Operation:
+        return ADD, self.value
 
 
-class Square(Block):
+class Square(Pointwise):
     """y = x²."""
 
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x.changed(unit=unit_product(x.unit, x.unit))
 
-    def process(self, x: Array) -> Array:
-        return x * x
+    def operation(self) -> Operation:
+        return SQUARE, 0.0
 
 
-class Abs(Block):
+class Abs(Pointwise):
     """y = |x|."""
 
-    def process(self, x: Array) -> Array:
-        return np.abs(x)
+    def operation(self) -> Operation:
+        return ABSOLUTE, 0.0
 
 
-class Sqrt(Block):
+class Sqrt(Pointwise):
     """y = √x. Negative samples, such as a smoothed power's undershoot, give zero."""
 
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x.changed(unit=unit_root(x.unit))
 
-    def process(self, x: Array) -> Array:
-        return np.sqrt(np.maximum(x, 0.0))
+    def operation(self) -> Operation:
+        return ROOT, 0.0
 
 
 class _Pair(Block):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dataflow.core import EVENTS, Array, Events, EventsSpec, Signal, SignalSpec, Span, Window, Windowed, kernel, param
+from dataflow.core.streams import trusted_events
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -54,36 +55,36 @@ def _highest_apart(indices: Indices, order: Indices, distance: float) -> Flags:
 
 
 @kernel
-def _keep_above_running_mean(
-    x: Array, start: int, stop: int, indices: Indices, keep: Flags, sums: Array, longest: int
-) -> None:
-    """Keep only the maxima that exceed the mean since the last one that did, or since a restart."""
-    total, count, peak = sums[0], sums[1], 0
+def _choose(
+    x: Array,
+    start: int,
+    stop: int,
+    indices: Indices,
+    times: Array,
+    longest: int,
+    sums: Array,
+    last_s: float,
+    rows: Array,
+) -> tuple[int, float]:
+    """Fill `rows` with the time, interval and height of the peaks among these maxima, from `start` up to `stop`.
+
+    With `longest`, a peak must exceed the mean since the last one, or since a restart after so many samples. Returns
+    the count, and the last peak's time, which a missing sample makes unknown.
+    """
+    total, samples, count, peak = sums[0], sums[1], 0, 0
+    while peak < len(indices) and indices[peak] < start:
+        peak += 1
     for k in range(start, stop):
         if peak < len(indices) and indices[peak] == k:
-            keep[peak] = keep[peak] and (x[k] * count > total or count == 0)
-            if keep[peak]:
-                total, count = 0.0, 0.0
+            if x[k] * samples > total or samples == 0:
+                rows[0, count], rows[1, count], rows[2, count] = times[peak], times[peak] - last_s, x[k]
+                count, last_s, total, samples = count + 1, times[peak], 0.0, 0.0
             peak += 1
-        total, count = (total + x[k], count + 1) if x[k] == x[k] and count < longest else (0.0, 0.0)
-    sums[0], sums[1] = total, count
-
-
-@kernel
-def _rows(
-    x: Array, start: int, stop: int, indices: Indices, times: Array, keep: Flags, last_s: float
-) -> tuple[Array, float]:
-    """The time, interval and height of each kept peak; and the last time, which a missing sample makes unknown."""
-    rows, count, peak = np.empty((3, len(indices))), 0, 0
-    for k in range(start, stop):
         if x[k] != x[k]:
             last_s = math.nan
-        if peak < len(indices) and indices[peak] == k:
-            if keep[peak]:
-                rows[0, count], rows[1, count], rows[2, count] = times[peak], times[peak] - last_s, x[k]
-                count, last_s = count + 1, times[peak]
-            peak += 1
-    return rows[:, :count], last_s
+        total, samples = (total + x[k], samples + 1) if x[k] == x[k] and samples < longest else (0.0, 0.0)
+    sums[0], sums[1] = total, samples
+    return count, last_s
 
 
 def _median(values: Array) -> float:
@@ -134,6 +135,7 @@ class PeakDetect(Windowed):
         return super().latency_s + 1 / self.spec.rate_hz
 
     def start(self) -> None:
+        self._longest = self.spec.samples(self.restart_s) if self.rule == "running_mean" else 0
         self.sums = np.zeros(2)
         self.last_s = math.nan  # The last peak, unless a gap has come since.
 
@@ -146,16 +148,14 @@ class PeakDetect(Windowed):
             order = np.argsort(-samples[indices], kind="stable")
             keep = _highest_apart(indices, order, self._distance_s * spec.rate_hz)
             keep &= ~(first + indices < (self.last_s + self._distance_s) * spec.rate_hz - 1)
-        else:
-            keep = np.ones(len(indices), dtype=bool)
-        decided = slice(indices.searchsorted(start), indices.searchsorted(stop))
-        indices, times, keep = indices[decided], (first + places[decided]) / spec.rate_hz, keep[decided]
-        if self.rule == "running_mean":
-            _keep_above_running_mean(samples, start, stop, indices, keep, self.sums, spec.samples(self.restart_s))
-        elif self.rule == "adaptive" and keep.any():
-            keep &= samples[indices] >= self._level(samples)
-        rows, self.last_s = _rows(samples, start, stop, indices, times, keep, self.last_s)
-        return Events({"time_s": rows[0], "interval_s": rows[1], "height": rows[2]}, span.to_s - 1 / spec.rate_hz)
+            indices, places = indices[keep], places[keep]
+        if self.rule == "adaptive" and len(indices):
+            keep = samples[indices] >= self._level(samples)
+            indices, places = indices[keep], places[keep]
+        times, rows = (first + places) / spec.rate_hz, np.empty((3, len(indices)))
+        count, self.last_s = _choose(samples, start, stop, indices, times, self._longest, self.sums, self.last_s, rows)
+        columns = {"time_s": rows[0, :count], "interval_s": rows[1, :count], "height": rows[2, :count]}
+        return trusted_events(columns, span.to_s - 1 / spec.rate_hz)
 
     def _level(self, samples: Array) -> float:
         stretch = self.spec.samples(self.window_s / _STRETCHES)

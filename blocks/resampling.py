@@ -42,23 +42,34 @@ def _delay(factor: int) -> int:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _filter_and_pick(x: Array, taps: Array, held: Array, first: int, factor: int) -> Array:
+def _filter_and_pick(x: Array, taps: Array, held: Array, first: int, factor: int, y: Array) -> None:
     """The filter's output at x[first], x[first + factor] and so on. `held` begins with the samples before x."""
     past = len(taps) - 1
     for k in range(min(past, len(x))):
         held[past + k] = x[k]
-    y = np.empty(max(0, (len(x) - first + factor - 1) // factor))
-    for k in range(len(y)):
-        end = first + k * factor
-        seen = held[end:] if end < past else x[end - past :]
-        total = 0.0
-        for tap in range(len(taps)):
-            total += taps[tap] * seen[tap]
-        y[k] = total
+    early = min(len(y), max(0, (past - first + factor - 1) // factor))  # So many outputs reach back before x.
+    _dot_products(held[first:], taps, factor, y[:early])
+    _dot_products(x[first + early * factor - past :], taps, factor, y[early:])
     newest = held[len(x) :] if len(x) < past else x[len(x) - past :]
     for k in range(past):
         held[k] = newest[k]
-    return y
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _dot_products(x: Array, taps: Array, factor: int, y: Array) -> None:
+    """y[k] = taps · x[k · factor :], four at a time, so that each tap is loaded once for all four.
+
+    Too few are made up by repeating the last. Then every sum is rounded alike, wherever a chunk ends.
+    """
+    last = len(y) - 1
+    for k0 in range(0, len(y), 4):
+        k1, k2, k3 = min(k0 + 1, last), min(k0 + 2, last), min(k0 + 3, last)
+        x0, x1, x2, x3 = x[k0 * factor :], x[k1 * factor :], x[k2 * factor :], x[k3 * factor :]
+        y0 = y1 = y2 = y3 = 0.0
+        for place in range(len(taps)):
+            tap = taps[place]
+            y0, y1, y2, y3 = y0 + tap * x0[place], y1 + tap * x1[place], y2 + tap * x2[place], y3 + tap * x3[place]
+        y[k0], y[k1], y[k2], y[k3] = y0, y1, y2, y3
 
 
 class _DecimatingStage(State):
@@ -74,7 +85,8 @@ class _DecimatingStage(State):
     def process(self, x: Array) -> Array:
         if not self.begun and len(x):
             self.held[:], self.begun = x[0], True
-        y = _filter_and_pick(x, self._taps, self.held, self.wait, self._factor)
+        y = np.empty(max(0, (len(x) - self.wait + self._factor - 1) // self._factor))
+        _filter_and_pick(x, self._taps, self.held, self.wait, self._factor, y)
         self.wait += len(y) * self._factor - len(x)
         return y
 

@@ -86,6 +86,7 @@ def check_block(block: Block | type[Block], inputs: Data | None = None, seed: in
     graph, untouched = graph_around(block, data), copy.deepcopy(data)
     whole = _check_chunks(graph, data, rng)
     assert_same(data, untouched)
+    _check_signals_unchanged(graph, data)
     _check_stops_and_restarts(graph, data, whole, rng)
     if not data:
         return
@@ -116,6 +117,19 @@ def _check_chunks(graph: Graph, data: Data, rng: np.random.Generator) -> Result:
     assert not [text for text in (*whole.warnings, *cut.warnings) if BROKEN_PROMISE in text], BROKEN_PROMISE
     assert_same(cut, whole)
     return whole
+
+
+def _check_signals_unchanged(graph: Graph, data: Data) -> None:
+    """A block gets a copy of the caller's samples, but shares it with the other blocks on its wire."""
+    stream = open_stream(graph, _feeds(data))
+    signals = {name: value for name, value in data.items() if isinstance(value, Signal)}
+    packets: dict[str, list[Any]] = {name: [] for name in signals}
+    for name in signals:
+        stream.tap(End(name), packets[name].append)
+    stream.collect(drive(stream, _feeds(data)))
+    for name, signal in signals.items():
+        given = np.where(np.isinf(signal.samples), np.nan, signal.samples)
+        _assert_close(np.concatenate([given[:0], *packets[name]]), given, name)
 
 
 def _check_stops_and_restarts(graph: Graph, data: Data, whole: Result, rng: np.random.Generator) -> None:

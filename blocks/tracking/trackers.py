@@ -1,6 +1,8 @@
 """The blocks that follow a heartbeat, and the one that only says whether there is one."""
 
+import math
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -178,10 +180,12 @@ class HeartbeatCheck(_Listener):
 
     def _outline(self, envelopes: Array) -> Array:
         """The quiet level, and how far the loud moments rise above it; zeros if anything is missing."""
-        levels = np.sort(np.abs(envelopes).sum(axis=1))
-        if not len(levels) or not np.isfinite(levels[-1]):
+        levels = reduce(np.add, np.abs(envelopes.T))  # Several times quicker than a sum along the short axis.
+        levels.sort()
+        if not len(levels) or not math.isfinite(levels[-1]):
             return np.zeros(2)
-        low, high = levels[[len(levels) // 4, len(levels) * 19 // 20]] ** (0.5 if self.squared else 1.0)
+        low, high = levels[len(levels) // 4], levels[len(levels) * 19 // 20]
+        low, high = (math.sqrt(low), math.sqrt(high)) if self.squared else (low, high)
         return np.array([low, high - low])
 
     def _tracks(self, frames: Frames, first: int) -> Iterator[Track]:

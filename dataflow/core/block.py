@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self, cast, dataclass_transform
 
-from dataflow.core.errors import Refusal
+from dataflow.core.errors import Refusal, UsageError
 from dataflow.core.parameters import ENTRY_KEYS, Parameter, declared, validated
 from dataflow.core.specs import SIGNAL, Port, SignalSpec, Spec, SummarySpec
 from dataflow.core.state import State
@@ -106,7 +106,10 @@ class Block(_Configured):
     @property
     def spec(self) -> SignalSpec:
         """The spec of the first signal input."""
-        return next(spec for spec in self._specs if isinstance(spec, SignalSpec))
+        for spec in self._specs:
+            if isinstance(spec, SignalSpec):
+                return spec
+        raise UsageError(f"{type(self).__name__} has no spec: it has no signal input, or is not bound")
 
     @property
     def channel_index(self) -> int:

@@ -19,13 +19,14 @@ class Feed:
     chunks: Iterable[Any]
     samples: int | None = None
     start_s: float = 0.0
+    in_memory: bool = False
 
     @classmethod
     def of(cls, data: Signal | Events | Summary) -> "Feed":
         """A feed of data in memory."""
         if isinstance(data, Signal):
-            return cls(spec_of(data), [data.samples], len(data), data.start_s)
-        return cls(spec_of(data), [data])
+            return cls(spec_of(data), [data.samples], len(data), data.start_s, in_memory=True)
+        return cls(spec_of(data), [data], in_memory=True)
 
     @property
     def duration_s(self) -> float | None:

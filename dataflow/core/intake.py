@@ -4,25 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
 
 from dataflow.core.errors import InputError
-from dataflow.core.kernels import kernel
+from dataflow.core.pointwise import WITHOUT_INFINITIES, Program
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.core.state import State
 from dataflow.core.streams import Array, Events, Signal, Summary, as_samples
-
-
-@kernel(nogil=False)  # It is too brief to be worth letting go of the lock.
-def _has_infinity(samples: Array) -> bool:
-    found = False
-    for index in range(len(samples)):
-        found |= abs(samples[index]) == math.inf
-    return found
-
-
-def _without_infinities(samples: Array) -> Array:
-    return np.where(np.isinf(samples), np.nan, samples)
 
 
 class Intake(State):
@@ -61,9 +48,7 @@ class Intake(State):
                 f"the input '{self._name}' has {len(spec.channels)} channel(s), but samples of shape {samples.shape}"
                 " came; open the stream with channels= to match"
             )
-        if self._average and _has_infinity(samples.reshape(-1)):
-            samples = _without_infinities(samples)
-        return samples.mean(axis=1) if self._average else samples
+        return Program(WITHOUT_INFINITIES).run_on_any(samples).mean(axis=1) if self._average else samples
 
     def _events(self, spec: EventsSpec, data: Any) -> Events:
         events = spec.shifted(spec.conform(data), -self._origin_s)
@@ -76,11 +61,9 @@ class Intake(State):
         return events.complete_until(max(self.until_s, said, *times[-1:].tolist()))
 
     def admit(self, packet: Any) -> Any:
-        """Count one step of a checked packet as having entered, and return it with its infinities missing."""
-        if type(packet) is ndarray:
+        """Count one step of a checked packet as having entered, and return it, or None if it is empty."""
+        if isinstance(packet, np.ndarray):
             self.count += len(packet)
-            if _has_infinity(packet if packet.ndim == 1 else packet.reshape(-1)):
-                return _without_infinities(packet)
             return packet if len(packet) else None
         if isinstance(packet, Events):
             self.until_s = packet.until_s or 0.0

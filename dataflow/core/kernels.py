@@ -36,6 +36,14 @@ class _Kernel:
         return self.compiled
 
 
+def specialised(closure: Any) -> Any:
+    """A kernel of a function that closes over tuples of whole numbers, which to the compiler are constants."""
+    # Two of one name could be taken for each other when they are loaded from the cache.
+    constants = ("".join(map(str, cell.cell_contents)) for cell in closure.__closure__)
+    closure.__qualname__ = "_".join((closure.__name__, *constants))
+    return _Kernel(closure).compile()
+
+
 @overload
 def kernel(function: F, /) -> F: ...
 @overload

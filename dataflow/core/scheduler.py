@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any, NoReturn
 
 from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
@@ -12,24 +11,14 @@ from dataflow.core.errors import BlockError, DataflowError, UsageError, unknown
 from dataflow.core.gathering import Collector, Reservoir, slow_wires
 from dataflow.core.graph import End, Graph
 from dataflow.core.intake import Intake
+from dataflow.core.pacing import Pace
 from dataflow.core.result import Result
+from dataflow.core.schedule import CLOCK, NOTHING, Schedule, Step
 from dataflow.core.source import Source
 from dataflow.core.specs import SignalSpec, Spec
 from dataflow.core.stages import Stage
 from dataflow.core.state import Arrays, State, capture, restore
 from dataflow.core.streams import FLOAT, Summary
-
-# Samples on the fastest wire in one step: enough to hide the cost of a call, few enough to stay in the cache.
-STEP_SAMPLES = 32768
-# Events, and signals this many times slower than the fastest, move only once in as many steps of a long push.
-GATHERED_STEPS = 32
-_CHUNK_STEPS = 16  # Of one channel, in a chunk that is read from a file: some megabytes.
-# Slot 0 always holds None, for unwired ports. Slot 1 holds the time up to which sources are to produce.
-_NOTHING, _CLOCK = 0, 1
-
-
-def _fastest_hz(specs: Iterable[Spec]) -> float:
-    return max((spec.rate_hz for spec in specs if isinstance(spec, SignalSpec)), default=1.0)
 
 
 class Stream(State):
@@ -64,40 +53,25 @@ class Stream(State):
         # The door at which a short, flat array of floats may enter unchecked, if there is no other and no simulator.
         doors = [] if self._sources else list(self._doors.values())
         self._plain = doors[0] if len(doors) == 1 and doors[0][0].mono else None
-        fastest_hz = _fastest_hz(plan.specs.values())
-        # Blocks off the shortcut cost more for each call, which outweighs the cache.
-        self._step_s = STEP_SAMPLES / fastest_hz * (1 if all(stage.shortcut() for stage in self.stages) else 2)
-        self._step_samples = max(1, round(self._step_s * _fastest_hz(inputs.values())))
-        self._steps: list[tuple[Callable[[Any], Any], int, int, Stage]] = []
-        self._reservoirs = {end: Reservoir(slot_of[end]) for end in slow_wires(plan, fastest_hz / GATHERED_STEPS)}
-        for stage in self.stages:
-            if slots := stage.shortcut():
-                self._steps.append((partial(self._try_shortcut, len(self._steps)), *slots, stage))
-            else:
-                self._steps.append((stage.step, 0, 0, stage))
-            self._steps += [(one.step, 0, 0, stage) for end, one in self._reservoirs.items() if end.node == stage.name]
-        # Whether plain blocks lead in one line from that door to the only output, with no tap on the way.
-        fed = [self._plain and self._plain[1], *(target for _, _, target, _ in self._steps)]
-        self._chain = fed == [*(source or -1 for _, source, _, _ in self._steps), *(s for _, s in self._out_slots)]
+        self._reservoirs = {slot_of[end]: Reservoir(slot_of[end], end.node) for end in slow_wires(plan)}
+        self._make_schedule()
+
+    def _make_schedule(self) -> None:
+        specs = {slot: self._plan.specs[End(name)] for name, (_, slot) in self._doors.items()}
+        doors = {slot: len(spec.channels) for slot, spec in specs.items() if isinstance(spec, SignalSpec)}
+        watched = [*(slot for _, slot in self._out_slots), *(slot for slot, _ in self._taps)]
+        self._schedule = Schedule(doors, self.stages, self._reservoirs, watched)
+        self._pace = Pace.of(self._plan, self._schedule)
 
     def _stage(self, name: str) -> Stage:
         plan, blocks = self._plan, self._plan.blocks[name]
         sources = [end or End("") for end in plan.graph.sources(name)]
-        inputs = [(self._slot_of.get(end, _NOTHING), plan.specs.get(end)) for end in sources] or [(_CLOCK, None)]
+        inputs = [(self._slot_of.get(end, NOTHING), plan.specs.get(end)) for end in sources] or [(CLOCK, None)]
         ends = [End(name, port) for port in blocks[0].outputs]
         try:
             return Stage(name, blocks, inputs, [(self._slot_of[end], plan.specs[end]) for end in ends])
         except Exception as error:
             self._fail(name, error)
-
-    def _try_shortcut(self, place: int, samples: Any) -> Any:
-        """Hold a block's samples to their spec. Once it has given flat floats, the scheduler calls it directly."""
-        _, source, target, stage = self._steps[place]
-        found = stage.blocks[0].process(samples)
-        packet = stage.conformed(found)
-        if packet is not None and packet is found:
-            self._steps[place] = stage.blocks[0].process, source, target, stage
-        return packet
 
     @property
     def plan(self) -> Plan:
@@ -112,9 +86,7 @@ class Stream(State):
     @property
     def step_s(self) -> float:
         """The length of chunk that suits this graph best."""
-        widths = [len(spec.channels) for spec in self._plan.inputs.values() if isinstance(spec, SignalSpec)]
-        # Fewer steps for more channels, so that a chunk's memory stays the same.
-        return self._step_s * (max(1, _CHUNK_STEPS // max(1, sum(widths))) if self._reservoirs else 1)
+        return self._pace.chunk_s
 
     @property
     def time_s(self) -> float:
@@ -137,21 +109,31 @@ class Stream(State):
         if end not in self._slot_of:
             raise UsageError(f"'{wire}' does not run: {self._plan.left_out[end.node]}")
         self._taps.append((self._slot_of[end], receive))
-        self._chain = False
+        self._make_schedule()
         return self._plan.specs[end]
 
     def push(self, data: Any) -> Result:
         """Take the next chunk, or a dict of chunks by input, and return what has become final."""
         if self.closed:
             raise UsageError("the stream is closed")
-        if type(data) is ndarray and data.dtype is FLOAT and data.strides == (8,) and self._plain:
-            intake, slot = self._plain
-            if len(data) <= self._step_samples:
-                if self._chain:
-                    return self._run_chain(intake.admit(data))
-                self._slots[slot] = intake.admit(data)
-                return self._run()
-        return self._push_any(data)
+        if not (self._plain and type(data) is ndarray and data.dtype is FLOAT and data.strides == (8,)):
+            return self._push_any(data)
+        if not 0 < (count := len(data)) <= self._pace.step_samples:
+            return self._push_any(data)
+        intake, slot = self._plain
+        intake.count += count
+        if (line := self._schedule.line) is None or not self._outputs:
+            self._slots[slot] = data
+            self._run(self._schedule.steps)
+            return self._emit()
+        try:
+            samples = line.run(data)
+        except Exception as error:
+            self._fail(line.name, error)
+        starts = self.emitted
+        if samples is not None:
+            self.emitted = [starts[0] + len(samples)]
+        return Result(self, (samples,), starts)
 
     def _push_any(self, data: Any) -> Result:
         if not isinstance(data, Mapping) or isinstance(data, Summary):
@@ -162,8 +144,8 @@ class Stream(State):
             raise UsageError(unknown("input", name, self._doors))
         packets = {name: self.intakes[name].check(chunk) for name, chunk in data.items()}
         lengths = [len(packet) for packet in packets.values() if isinstance(packet, ndarray)]
-        steps = max(1, math.ceil(max(lengths, default=0) / self._step_samples))
-        return self.collect(self._push_in_steps(packets, steps), self._step_s * steps if steps > 1 else 0.0)
+        steps = max(1, math.ceil(max(lengths, default=0) / self._pace.step_samples))
+        return self.collect(self._push_in_steps(packets, steps), self._pace.step_s * steps if steps > 1 else 0.0)
 
     def _push_in_steps(self, packets: Mapping[str, Any], steps: int) -> Iterable[Result]:
         for step in range(steps):
@@ -175,8 +157,8 @@ class Stream(State):
                     packet = None
                 self._slots[slot] = intake.admit(packet)
             if self._sources:
-                self._slots[_CLOCK] = self.time_s
-            yield self._run_one_of_many(step, last=step == steps - 1)
+                self._slots[CLOCK] = self.time_s
+            yield from self._run_one_of_many(step, last=step == steps - 1)
 
     def advance(self, until_s: float) -> Result:
         """Let the graph's simulators run up to a time. In a graph with inputs they keep pace by themselves."""
@@ -189,46 +171,26 @@ class Stream(State):
             self._slots[slot] = None
         step = 0
         while self.clock_s < until_s:
-            self._slots[_CLOCK] = self.clock_s = min(until_s, self.clock_s + self._step_s)
-            yield self._run_one_of_many(step, last=self.clock_s >= until_s)
+            self._slots[CLOCK] = self.clock_s = min(until_s, self.clock_s + self._pace.step_s)
+            yield from self._run_one_of_many(step, last=self.clock_s >= until_s)
             step += 1
 
-    def _run_one_of_many(self, step: int, last: bool) -> Result:
+    def _run_one_of_many(self, step: int, last: bool) -> Iterable[Result]:
+        opened = last or (step + 1) % self._pace.gathered_steps == 0
         for reservoir in self._reservoirs.values():
-            reservoir.open = last or (step + 1) % GATHERED_STEPS == 0
-        return self._run()
+            reservoir.open = opened
+        # The first step with shut reservoirs empties the slots behind them; the next ones need not go there.
+        whole = opened or step % self._pace.gathered_steps == 0
+        self._run(self._schedule.steps if whole else self._schedule.busy)
+        return [self._emit()] if whole or not self._schedule.quiet else []
 
-    def _run(self) -> Result:
+    def _run(self, steps: Iterable[Step]) -> None:
         slots = self._slots
         try:
-            for call, source, target, stage in self._steps:
-                if not source:
-                    call(slots)
-                elif (samples := slots[source]) is None or (samples := call(samples)) is None:
-                    slots[target] = None
-                elif type(samples) is ndarray:
-                    slots[target] = samples if len(samples) else None
-                else:
-                    slots[target] = stage.conformed(samples)
+            for step in steps:
+                step.step(slots)
         except Exception as error:
-            self._fail(stage.name, error)
-        return self._emit()
-
-    def _run_chain(self, samples: Any) -> Result:
-        """`_run` without slots, which on a small chunk cost as much as the blocks do."""
-        for call, _, _, stage in self._steps:
-            if samples is None:
-                break
-            try:
-                samples = call(samples)
-                if type(samples) is not ndarray:
-                    samples = stage.conformed(samples)
-            except Exception as error:
-                self._fail(stage.name, error)
-        starts = self.emitted
-        if samples is not None:
-            self.emitted = [starts[0] + len(samples)]
-        return Result(self, (samples,), starts)
+            self._fail(step.name, error)
 
     def _emit(self) -> Result:
         slots = self._slots
@@ -248,7 +210,7 @@ class Stream(State):
         """End the recording and return the rest: what was held back, and the summaries."""
         rest = self.advance(math.inf)
         self.closed = True
-        self._slots[_CLOCK] = duration_s = self.time_s
+        self._slots[CLOCK] = duration_s = self.time_s
         for stage in self.stages:
             try:
                 stage.close(self._slots, duration_s)

@@ -52,16 +52,23 @@ class Stage(State):
     def name(self) -> str:
         return self._name
 
-    def shortcut(self) -> tuple[int, int] | None:
-        """The two slots of a block that needs nothing but a call: one channel in, one channel out."""
+    @property
+    def in_slots(self) -> list[int]:
+        return self._in_slots
+
+    @property
+    def out_slots(self) -> list[int]:
+        return [slot for slot, _ in self._outputs]
+
+    @property
+    def plain(self) -> bool:
+        """Whether the block needs nothing but a call: one channel in, one channel out."""
         specs = [*self._in_specs, *(spec for _, spec in self._outputs)]
         mono = all(isinstance(spec, SignalSpec) and len(spec.channels) == 1 for spec in specs)
-        if mono and len(self._in_slots) == len(self._outputs) == 1 and not self._as_columns:
-            return self._in_slots[0], self._outputs[0][0]
-        return None
+        return mono and len(self._in_slots) == len(self._outputs) == 1 and not self._as_columns
 
     def conformed(self, samples: Any) -> Any:
-        """What a block on the shortcut returned, as a packet."""
+        """What a plain block returned, as a packet."""
         return self._conform(0, self._outputs[0][1], samples)
 
     def step(self, slots: list[Any]) -> None:

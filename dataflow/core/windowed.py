@@ -1,6 +1,7 @@
 """The base of blocks that look ahead: the buffering is done here, once."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +70,9 @@ class Windowed(Block):
 
     def _begin(self) -> None:
         self._window = self.window()
+        self._as_columns = [port.multichannel for port in self.inputs.values()]
+        self._signals = [(place, spec) for place, spec in enumerate(self.specs) if isinstance(spec, SignalSpec)]
+        self._events = [place for place, spec in enumerate(self.specs) if isinstance(spec, EventsSpec)]
         self.windows_done = 0
         self.window_inputs: list[Any] = [
             SampleBuffer()
@@ -106,36 +110,38 @@ class Windowed(Block):
         return self._gather(results) if results else None
 
     def _reaches(self, end_s: float) -> bool:
-        for spec, held in zip(self.specs, self.window_inputs, strict=True):
-            if isinstance(held, SampleBuffer) and held.end < spec.index(end_s):
+        for place, spec in self._signals:
+            if self.window_inputs[place].end < spec.index(end_s):
                 return False
-            if isinstance(held, EventBuffer) and held.until_s < end_s:
+        for place in self._events:  # noqa: SIM110 (a generator would cost more than the test)
+            if self.window_inputs[place].until_s < end_s:
                 return False
         return True
 
-    def _run(self, end_s: float, last: bool) -> list[Any]:
+    def _run(self, end_s: float, last: bool) -> Sequence[Any]:
         hop_s, before_s = self._window.hop_s, self._window.before_s
         from_s, next_s = self.windows_done * hop_s, (self.windows_done + 1) * hop_s
-        span = Span(max(0.0, from_s - before_s), from_s, end_s if last else next_s, end_s, last)
-        inputs: list[Any] = []
-        for port, spec, held in zip(self.inputs.values(), self.specs, self.window_inputs, strict=True):
-            if isinstance(held, SampleBuffer):
-                first = min(spec.index(span.start_s), held.end)
-                samples = held.get(first, held.end if last else spec.index(end_s)).copy()
-                samples = samples[:, None] if port.multichannel and samples.ndim == 1 else samples
-                inputs.append(trusted_signal(samples, spec, first / spec.rate_hz))
-                held.drop_before(spec.index(next_s - before_s))
-            elif isinstance(held, EventBuffer):
-                inputs.append(held.get(span.start_s, math.inf if last else end_s))
-                held.drop_before(next_s - before_s)
-            else:
-                inputs.append(held if last else None)
+        start_s = max(0.0, from_s - before_s)
+        span = Span(start_s, from_s, end_s if last else next_s, end_s, last)
+        inputs = self.window_inputs.copy() if last else [None] * len(self.window_inputs)
+        for place, spec in self._signals:
+            held = self.window_inputs[place]
+            first = min(spec.index(start_s), held.end)
+            samples = held.get(first, held.end if last else spec.index(end_s)).copy()
+            samples = samples[:, None] if self._as_columns[place] and samples.ndim == 1 else samples
+            inputs[place] = trusted_signal(samples, spec, first / spec.rate_hz)
+            held.drop_before(spec.index(next_s - before_s))
+        for place in self._events:
+            held = self.window_inputs[place]
+            inputs[place] = held.get(start_s, math.inf if last else end_s)
+            held.drop_before(next_s - before_s)
         self.windows_done += 1
-        found = self.apply(span, *inputs)
-        found = found if isinstance(found, tuple) else (found,) * len(self.outputs)
-        return [_decided(span, spec, output) for spec, output in zip(self.out_specs, found, strict=True)]
+        found, specs = self.apply(span, *inputs), self._out_specs
+        if not isinstance(found, tuple):
+            return [_decided(span, spec, found) for spec in specs]
+        return [_decided(span, spec, output) for spec, output in zip(specs, found, strict=True)]
 
-    def _gather(self, results: list[list[Any]]) -> Any:
+    def _gather(self, results: Sequence[Sequence[Any]]) -> Any:
         wires = [[packet for packet in wire if packet is not None] for wire in zip(*results, strict=True)]
         joined = tuple(join(packets) if packets else None for packets in wires)
         return joined[0] if len(joined) == 1 else joined

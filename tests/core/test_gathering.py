@@ -7,10 +7,11 @@ from dataflow.core import Block, Signal, SignalSpec
 from dataflow.core.errors import BlockError
 from dataflow.core.feeds import Feed
 from dataflow.core.graph import Graph
+from dataflow.core.pacing import GATHERED_SAMPLES, STEP_SAMPLES
 from dataflow.core.running import run_graph
-from dataflow.core.scheduler import GATHERED_STEPS, STEP_SAMPLES, Stream
+from dataflow.core.scheduler import Stream
 
-FACTOR = 2 * GATHERED_STEPS
+FACTOR = 64
 
 
 class _Thin(Block):
@@ -40,12 +41,16 @@ def thinned():
     return graph.connect("x", "thin", "negate").output("y", "negate")
 
 
-def test_a_slow_wire_moves_once_in_many_steps_and_every_push_is_complete():
-    stream, sizes = Stream(thinned(), {"x": SignalSpec(1000.0)}), []
+@pytest.mark.parametrize("fast_tap", [False, True])
+def test_a_slow_wire_moves_once_in_many_steps_and_every_push_is_complete(fast_tap):
+    stream, sizes, seen = Stream(thinned(), {"x": SignalSpec(1000.0)}), [], []
+    if fast_tap:
+        stream.tap("x", lambda packet: seen.append(len(packet)))
     stream.tap("negate", lambda packet: sizes.append(len(packet)))
-    x = np.arange((GATHERED_STEPS + 3) * STEP_SAMPLES, dtype=float)
+    x = np.arange(3 * GATHERED_SAMPLES // 2, dtype=float)
     np.testing.assert_array_equal(stream.push(x)["y"].samples, -x[::FACTOR])
-    assert sizes == [GATHERED_STEPS * STEP_SAMPLES // FACTOR, 3 * STEP_SAMPLES // FACTOR]
+    assert sizes == [GATHERED_SAMPLES // FACTOR, GATHERED_SAMPLES // 2 // FACTOR]
+    assert sum(seen) == fast_tap * len(x)
     later = stream.push(np.ones(1))["y"]
     assert later.samples.tolist() == [-1] and later.start_s == len(x) / 1000
 
