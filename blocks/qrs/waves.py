@@ -57,19 +57,20 @@ def find_waves(
 def _peaks(energy: Array, start: int, stop: int, apart: int) -> list[int]:
     """The samples that are the highest within `apart` to both sides."""
     peaks, last = [], min(stop, len(energy) - 1)
-    before, middle, after = energy[start - 1 :], energy[start:last], energy[start + 1 :]
-    for k in range(len(middle)):
-        if (middle[k] > before[k]) & (middle[k] >= after[k]) & (middle[k] > 0):
-            if k >= apart and k + apart < len(middle) and max(middle[k - apart], middle[k + apart]) > middle[k]:
-                continue  # A ripple on a slope: most end here.
-            earlier, later = energy[max(start + k - apart, 0) : start + k], after[k : k + apart]
+    for first in range(start, last, apart):
+        cell = energy[first : min(first + apart, last)]  # Of samples so near each other, only the highest can be one.
+        k, top = 0, 0.0
+        for j in range(len(cell)):
+            k, top = (first + j, cell[j]) if cell[j] > top else (k, top)
+        if k and top > energy[k - 1] and top >= energy[k + 1]:
+            earlier, later = energy[max(k - apart, 0) : first], energy[first + len(cell) : k + apart + 1]
             higher = 0
             for j in range(len(earlier)):
-                higher += earlier[j] >= middle[k]
+                higher += earlier[j] >= top
             for j in range(len(later)):
-                higher += later[j] > middle[k]
+                higher += later[j] > top
             if not higher:
-                peaks.append(start + k)
+                peaks.append(k)
     return peaks
 
 

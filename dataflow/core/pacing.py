@@ -41,10 +41,11 @@ class Pace:
 
     @classmethod
     def of(cls, plan: Plan, schedule: Schedule) -> "Pace":
-        if any(isinstance(step, Stage) for step in schedule.busy):
-            step = 2 * STEP_SAMPLES  # Their calls cost more than a line's, which outweighs the cache.
-        else:
-            step = 8 * STEP_SAMPLES if schedule.quiet else STEP_SAMPLES  # If quiet, it soon shrinks to a slow wire.
+        stages, step = sum(isinstance(step, Stage) for step in schedule.busy), STEP_SAMPLES
+        if stages > 1:
+            step *= 2  # Their calls cost more than a line's, which outweighs the cache.
+        elif schedule.quiet and not stages:
+            step *= 8  # The samples at once shrink to a slow wire.
         width = max(1, sum(len(spec.channels) for spec in plan.inputs.values() if isinstance(spec, SignalSpec)))
         read, in_memory = (
             step * max(1, most // width // step if schedule.gathers else 1)
