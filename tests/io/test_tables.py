@@ -164,6 +164,13 @@ def test_one_column_keeps_missing_samples_and_reports_blank_rows(tmp_path, read)
     assert "line 5" in got.warnings
 
 
+@pytest.mark.parametrize(("above", "line"), [("#DIV/0!", 1), ("x\n#VALUE!", 2), ('A title\n""', 2), ("A title\n--", 2)])
+def test_a_doubtful_first_sample_of_one_column_is_missing_and_reported(above, line, tmp_path, read):
+    got = read(save(tmp_path, f"{above}\n4\n5\n6\n7\n"), rate_hz=10)
+    np.testing.assert_array_equal(got.samples, [np.nan, 4, 5, 6, 7])
+    assert f"line {line}" in got.warnings
+
+
 def test_a_lone_column_with_decimal_commas_is_not_two_columns(tmp_path, read):
     got = read(save(tmp_path, table(None, "{v:.5f}", comma=True)), rate_hz=RATE)
     np.testing.assert_array_equal(got.samples, VALUES)

@@ -11,6 +11,7 @@ from dataflow.io.tables.clock import is_time
 from dataflow.io.tables.values import MISSING, decimal_mark, heading, instant, is_value, number
 
 COMMENT_MARKS = ("#", "%", "//")
+_EXCEL_ERRORS = ("#N/A", "#DIV", "#VALUE", "#NUM")
 #: A comma comes after the others because it may be a decimal mark; " " stands for any run of blanks.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 #: Lines looked at for the headings and for the shape of a row.
@@ -52,7 +53,7 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     """Whether a line is a remark. Excel's "#N/A" is a cell."""
-    return line.lstrip(' "').startswith(COMMENT_MARKS) and not line.startswith(("#N/A", "#DIV", "#VALUE", "#NUM"))
+    return line.lstrip(' "').startswith(COMMENT_MARKS) and not line.startswith(_EXCEL_ERRORS)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -134,6 +135,8 @@ def _with_separator(lines: list[str], content: list[tuple[int, str]], separator:
         _settle_grouping(layout, data, doubtful)
     if start > _MOST_TITLES:
         layout.doubts.append(f"the first {layout.skip} lines are taken for titles and skipped.")
+    if width == 1 and start and not re.search(r"\w", lines[layout.skip]):
+        layout.doubts.append(f"line {layout.skip + 1} is taken for a missing sample, not for a spacer under a title.")
     layout.day_first = _day_first([cell for column in dated for cell in columns[column]])
     return layout
 
@@ -143,6 +146,11 @@ def _mostly_values(cells: list[str]) -> bool:
     return 2 * sum(map(is_value, present)) > len(present)
 
 
+def _is_sample(cell: str) -> bool:
+    """Whether a cell holds a value, or stands where one is missing."""
+    return is_value(cell) or cell.lower() in MISSING or cell.startswith(_EXCEL_ERRORS)
+
+
 def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int) -> int:
     """Where the values start: past titles, "name,value" notes and numbered headings."""
 
@@ -150,12 +158,10 @@ def _first_row(rows: list[tuple[int, list[str]]], values: list[int], width: int)
         own = [cells[column] for column in values if column < len(cells)]
         whole = len(cells) > values[-1] or len(own) > 1
         marked = any(map(is_value, own)) or (any(own) or width == 1)
-        return whole and marked and all(is_value(cell) or cell.lower() in MISSING for cell in own)
+        return whole and marked and all(map(_is_sample, own))
 
     def is_heading(cells: list[str]) -> bool:
-        return len(cells) > values[-1] and all(
-            cells[c].lower() not in MISSING and not is_value(cells[c]) for c in values
-        )
+        return len(cells) > values[-1] and not any(_is_sample(cells[column]) for column in values)
 
     start = next((row for row, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
     # Rows with a bad cell, between the headings and the first good row, are rows all the same.
