@@ -24,7 +24,7 @@ _HOMES = ("core", "core.errors", "pipeline")
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("cardioflow")
+        return importlib.import_module("dataflow.release").version()
     if name in __all__:
         for home in _HOMES:
             if hasattr(module := importlib.import_module(f"dataflow.{home}"), name):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Sequence
 from dataflow.core.errors import DataflowError, UsageError, require
 from dataflow.experiments.cases import Case, Outcome
 from dataflow.experiments.portable import install
-from dataflow.experiments.results import version
 from dataflow.experiments.work import Work
+from dataflow.release import version
 
 _CONNECT_S = 10
 # Plugins, matplotlib and Graphviz belong to the whole process, so a worker's threads take turns.

@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import dataflow
 from dataflow.authoring.items import FORMAT
 from dataflow.authoring.writer import to_document
 from dataflow.core.errors import UsageError, require, unknown
@@ -19,6 +17,7 @@ from dataflow.core.streams import Summary
 from dataflow.experiments.folders import Folder, json_text, writing
 from dataflow.experiments.names import distinct, safe_name
 from dataflow.io.writers import FORMATS, Writer, open_writer, writer_type
+from dataflow.release import version
 
 if TYPE_CHECKING:
     from dataflow.views.recorder import Recorder
@@ -28,11 +27,6 @@ REPORT = "report.html"
 FIGURE_FORMATS = ("svg", "png")
 # From this rate on, an output is written as WAV: as text it would take longer to write than to compute.
 _AUDIO_RATE_HZ = 1000.0
-
-
-@cache
-def version() -> str:
-    return str(dataflow.__version__)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataflow.core.running import drive
 from dataflow.core.scheduler import Stream
 from dataflow.experiments.cases import Case, Outcome
 from dataflow.experiments.portable import Plugin, loaded_plugins
-from dataflow.experiments.results import version
+from dataflow.release import version
 
 # Is told what share of a recording is done.
 Tick = Callable[[float], object]

@@ -8,10 +8,11 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from dataflow.experiments import results
+from dataflow import release
 from tests.experiments.lab import RUN, contents, record, starts, table, wait_until
 
 pytestmark = pytest.mark.usefixtures("lab")
@@ -74,10 +75,10 @@ def test_resume_skips_only_what_is_the_same(cli, monkeypatch):
         assert [ran(*change), ran(*change), ran()] == [2, 0, 2]
     Path("lab_blocks.py").write_text(Path("lab_blocks.py").read_text() + "# edited\n")
     assert ran() == 2
-    monkeypatch.setattr(results.dataflow, "__version__", "99", raising=False)
-    results.version.cache_clear()
+    monkeypatch.setattr(release, "metadata", SimpleNamespace(version=lambda _: "99"))
+    release.version.cache_clear()
     assert ran() == 2
-    results.version.cache_clear()
+    release.version.cache_clear()
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
