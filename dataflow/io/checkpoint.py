@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from dataflow.core.differences import describe, differences
 from dataflow.core.errors import InputError, UsageError
 from dataflow.core.graph import Graph
 from dataflow.core.scheduler import Stream
@@ -118,28 +119,19 @@ def _spec(kind: str, **fields: Any) -> Spec:
 
 
 def _describe(graph: Graph) -> dict[str, Any]:
-    """All that decides a graph's results. Titles, comments and plots may change."""
-    description = {
-        "blocks": {name: [type(node.block).__name__, node.block.params] for name, node in graph.nodes.items()},
-        "order": graph.order(),
-        "wires": sorted(f"{wire.source} -> {wire.target}" for wire in graph.wires),
-        "outputs": [[name, str(end)] for name, end in graph.outputs.items()],
-    }
-    plain: dict[str, Any] = json.loads(json.dumps(description))
+    plain: dict[str, Any] = json.loads(json.dumps(describe(graph)))
     return plain
 
 
 def _difference(saved: Mapping[str, Any], graph: Graph) -> str:
-    now = _describe(graph)
-    for name in sorted(saved["blocks"].keys() ^ now["blocks"].keys()):
-        return f"only one of them has the block '{name}'"
-    for name, (kind, params) in now["blocks"].items():
-        saved_kind, saved_params = saved["blocks"][name]
-        if kind != saved_kind:
-            return f"'{name}' was a {saved_kind} and is now a {kind}"
-        for key, value in params.items():
-            # A parameter that a later release adds has a default that keeps the earlier behaviour.
-            if (key in saved_params or key in graph.nodes[name].block.given_params) and saved_params.get(key) != value:
-                return f"{name}.{key} was {saved_params.get(key)} and is now {value}"
-    different = [part for part in ("wires", "outputs", "order") if saved[part] != now[part]]
-    return f"their {different[0].replace('order', 'orders of blocks')} differ" if different else ""
+    for one in differences(saved, _describe(graph)):
+        if one.kind in ("removed", "added"):
+            return f"only one of them has the block '{one.block}'"
+        if one.kind == "type":
+            return f"'{one.block}' was a {one.old} and is now a {one.new}"
+        if one.kind != "parameter":
+            return f"their {one.kind.replace('order', 'orders of blocks')} differ"
+        # A parameter that a later release adds has a default that keeps the earlier behaviour.
+        if one.parameter in (*saved["blocks"][one.block][1], *graph.nodes[one.block].block.given_params):
+            return f"{one.block}.{one.parameter} was {one.old} and is now {one.new}"
+    return ""

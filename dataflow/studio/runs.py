@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
+from dataflow.core.differences import describe, differences
 from dataflow.core.errors import DataflowError, UsageError
 from dataflow.core.graph import End
 from dataflow.core.result import Result
@@ -77,25 +78,18 @@ def run_pipeline(pipeline: Pipeline, feeding: Feeding | None, progress: Progress
 
 def changes(run: Run, previous: Run) -> Iterator[str]:
     """What differs between the setups of two runs, in words."""
-    new, old = run.recorder.graph, previous.recorder.graph
     if run.source != previous.source:
         yield f"it ran on {previous.source}"
-    yield from (f"{name} is gone" for name in old.nodes if name not in new.nodes)
-    for name, node in new.nodes.items():
-        if name not in old.nodes:
-            yield f"{name} is new"
-        elif type(before := old.nodes[name].block) is not type(node.block):
-            yield f"{name}: {type(before).__name__} → {type(node.block).__name__}"
-        else:
-            for key, value in node.block.params.items():
-                if value != before.params[key]:
-                    yield f"{name}.{key}: {value_text(before.params[key], 10)} → {value_text(value, 10)}"
-    if new.nodes.keys() == old.nodes.keys() and _links(run) != _links(previous):
-        yield "the wires differ"
-
-
-def _links(run: Run) -> set[tuple[str, str]]:
-    return {(wire.source.node, wire.target.node) for wire in run.recorder.graph.wires}
+    found = list(differences(describe(previous.recorder.graph), describe(run.recorder.graph)))
+    for one in found:
+        if one.kind in ("removed", "added"):
+            yield f"{one.block} is {'new' if one.kind == 'added' else 'gone'}"
+        elif one.kind == "type":
+            yield f"{one.block}: {one.old} → {one.new}"
+        elif one.kind == "parameter":
+            yield f"{one.block}.{one.parameter}: {value_text(one.old, 10)} → {value_text(one.new, 10)}"
+        elif one.kind != "order" and all(other.kind == "parameter" for other in found if other.block):
+            yield f"the {one.kind} differ"  # Another block brings other wires, which goes without saying.
 
 
 def difference(now: Value, before: Value) -> str:

@@ -200,3 +200,11 @@ def test_the_page_links_the_worst_recordings_and_shows_names_as_text(sweep):
     assert [link.split("/")[1] for link in links if link.endswith("report.html")] == ["<i>#a", "d", "c"]
     assert sweep(FILES + variants)[0] == 0
     assert not Path("out/comparison.html").exists() and not contents("out/worst")
+
+
+def test_a_variant_that_differs_only_in_its_wires_is_not_the_baseline(sweep):
+    record("a.csv", range(1, 11))
+    variants = "variants: {rewired: {wires: [probe -> spikes]}, same: {set: {gain.factor: 0.1}}, unchanged: {}}\n"
+    assert sweep(FILES.replace("log}", "log, gain.factor: 0.1}") + variants)[0] == 0
+    to_baseline = {row["variant"]: float(row["to_baseline"]) for row in table("out/ranking.csv")}
+    assert to_baseline["rewired"] > 0 == to_baseline["unchanged"]

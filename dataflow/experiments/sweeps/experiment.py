@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dataflow.authoring.items import Item, check_format, fail, parse, read_text
+from dataflow.core.differences import describe, differences
 from dataflow.core.errors import Location, PipelineError, Problem, UsageError, unknown
 from dataflow.core.graph import Graph
 from dataflow.core.registry import pipeline_folders
 from dataflow.experiments.sweeps.loader import Loader
 from dataflow.experiments.sweeps.ranking import BESTS, Goal
 from dataflow.experiments.sweeps.subjects import Subject, read_subjects
-from dataflow.experiments.sweeps.variants import Variant, differences, read_variants
+from dataflow.experiments.sweeps.variants import Variant, read_variants
 
 KEYS = ("format", "title", "about", "pipeline", "set", "params", "recordings", "reference", "variants", "grid", "score")
 _SCORE_KEYS = ("pipeline", "set", "output", "metric", "best", "missing")
@@ -91,11 +92,15 @@ def read_experiment(file: Path) -> Experiment:
         raise PipelineError(problems)
     metric = score.get("metric") or Item(scorer.headline[0] if scorer else "", root.where)
     base = base or variants[0].graph
-    baseline = next((k for k, one in enumerate(variants) if differences(base, one.graph) == ([], [])), 0)
+    baseline = next((k for k, one in enumerate(variants) if _alike(base, one.graph)), 0)
     files = [file, *loader.library.files, *loader.manifests]
     return Experiment(
         title or file.stem, about, base, variants, baseline, subjects, scorer, output, metric, goal, files
     )
+
+
+def _alike(one: Graph, other: Graph) -> bool:
+    return all(difference.kind == "order" for difference in differences(describe(one), describe(other)))
 
 
 def _scorer(loader: Loader, score: Mapping[str, Item], where: Location) -> Graph | None:

@@ -7,11 +7,12 @@ from urllib.parse import quote
 
 import numpy as np
 
+from dataflow.core.differences import describe, differences
 from dataflow.experiments.results import REPORT
 from dataflow.experiments.sweeps.comparison import Comparison, figure, interval
 from dataflow.experiments.sweeps.layout import RECORDINGS, SCORES, WORST
 from dataflow.experiments.sweeps.ranking import Estimate, Standing
-from dataflow.experiments.sweeps.variants import differences, spelled
+from dataflow.experiments.sweeps.variants import spelled
 from dataflow.views.charts import Axis, Band, Chart, Dots, Line, Mark, colour
 from dataflow.views.markup import chart_html
 from dataflow.views.page import fill, render_page
@@ -111,11 +112,15 @@ def _changes(comparison: Comparison) -> Iterator[dict[str, str]]:
         if shape in drawn or len(drawn) == _MOST_GRAPHS:
             continue
         drawn.add(shape)
-        changed, removed = differences(experiment.base, variant.graph)
+        found = list(differences(describe(experiment.base), describe(variant.graph)))
+        changed = list(dict.fromkeys(one.block for one in found if one.block and one.kind != "removed"))
+        removed = [one.block for one in found if one.kind == "removed"]
         words = [variant.about, *(f"{key} = {spelled(value)}." for key, value in variant.point.items())]
         words += [
             f"{what}: {', '.join(names)}." for what, names in (("Changed", changed), ("Without", removed)) if names
         ]
+        if not changed and not removed:
+            words += [f"Other {one.kind}." for one in found if one.kind != "order"]
         try:
             svg = graph_svg(variant.graph, changed=changed, collapse="/" not in "".join(changed), columns=_COLUMNS)
         except NoLayoutEngine as error:

@@ -163,9 +163,3 @@ def _spliced(graph: Graph, inserted: list[str]) -> Graph:
         ]
         graph.outputs = {output: new if end == old else end for output, end in graph.outputs.items()}
     return graph
-
-
-def differences(base: Graph, graph: Graph) -> tuple[list[str], list[str]]:
-    """The blocks of a graph that are new or changed, and the blocks of the base that it lacks."""
-    old, new = ({name: (type(n.block), n.block.params) for name, n in g.nodes.items()} for g in (base, graph))
-    return [name for name in new if new[name] != old.get(name)], [name for name in old if name not in new]
