@@ -18,12 +18,16 @@ def headline(cls: type[Block]) -> str:
     return " ".join((inspect.getdoc(cls) or "").partition("\n\n")[0].split())
 
 
+def subject_of(cls: type[Block]) -> str:
+    """The module, or the package inside a library, that defines a block."""
+    path = cls.__module__.split(".")
+    return "plugins" if path[0].startswith("cardioflow_plugin_") else path[min(1, len(path) - 1)]
+
+
 def by_subject(types: Mapping[str, type[Block]]) -> dict[str, list[type[Block]]]:
-    """Blocks grouped by the module, or the package inside a library, that defines them."""
     groups = defaultdict(list)
     for cls in types.values():
-        path = cls.__module__.split(".")
-        groups["plugins" if path[0].startswith("cardioflow_plugin_") else path[min(1, len(path) - 1)]].append(cls)
+        groups[subject_of(cls)].append(cls)
     return {subject.replace("_", " "): members for subject, members in sorted(groups.items())}
 
 

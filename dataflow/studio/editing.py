@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from dataflow.authoring.documents import Library
+from dataflow.authoring.reference import subject_of
 from dataflow.core.block import Block
 from dataflow.core.errors import UsageError
 from dataflow.core.graph import End, Graph
@@ -106,7 +107,7 @@ class BlockEditor:
                 with contextlib.suppress(UsageError):
                     self.swap(kind)
                     found.append(cls)
-        return [cls.__name__ for cls in sorted(found, key=lambda cls: cls.__module__ != self._block.__module__)]
+        return [cls.__name__ for cls in sorted(found, key=lambda cls: subject_of(cls) != subject_of(type(self._block)))]
 
     def _gets_its_columns(self, cls: type[Block], specs: Mapping[End, Spec]) -> bool:
         given = (specs.get(end) if end else None for end in self._graph.sources(self._name))

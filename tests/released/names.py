@@ -12,6 +12,13 @@ from dataflow.core.registry import block_types, pipeline_files
 RELEASED = Path(__file__).with_name("names.txt")
 
 
+def home(cls):
+    """The outermost module from which a class can be imported."""
+    parts = cls.__module__.split(".")
+    modules = (".".join(parts[: count + 1]) for count in range(len(parts)))
+    return next(name for name in modules if getattr(importlib.import_module(name), cls.__name__, None) is cls)
+
+
 def current():
     """By the thing that has them: its names."""
     names = {
@@ -20,7 +27,7 @@ def current():
     }
     for name, cls in block_types().items():
         ports = [f"in:{port}" for port in cls.inputs] + [f"out:{port}" for port in cls.outputs]
-        names[f"block {name}"] = [cls.__module__, *ports, *cls.parameters]
+        names[f"block {name}"] = [home(cls), *ports, *cls.parameters]
     for name in pipeline_files():
         graph = dataflow.load(name).graph
         ports = [f"in:{port}" for port in graph.inputs] + [f"out:{port}" for port in graph.outputs]

@@ -1,0 +1,128 @@
+"""Blanking movement, and listing what is blank."""
+
+import math
+
+import numpy as np
+
+from dataflow.core import (
+    CHANNELS,
+    EVENTS,
+    Array,
+    Events,
+    EventsSpec,
+    Signal,
+    SignalSpec,
+    Span,
+    Window,
+    Windowed,
+    kernel,
+    param,
+    true_runs,
+)
+
+_CELL_S = 1.0  # Activity is averaged over a whole heartbeat, so that a single beat does not stand out.
+_AXES = 3
+_GRAVITY_SPREAD = 0.2  # The length of gravity, as a sensor on a body sees it, varies by less than this share.
+
+
+@kernel
+def _activity(x: Array, first: int, cell: int) -> Array:
+    """The rms step between samples, over all channels, in each cell. x[0] is sample `first` of the recording."""
+    cells = (first + len(x) - 1) // cell - first // cell + 1
+    activity = np.full(cells, np.nan)
+    for place in range(cells):
+        start = (first // cell + place) * cell - first
+        total, count = 0.0, 0
+        for k in range(max(1, start), min(len(x), start + cell)):
+            for c in range(x.shape[1]):
+                step = x[k, c] - x[k - 1, c]
+                if step == step:
+                    total, count = total + step * step, count + 1
+        if total > 0:
+            activity[place] = math.sqrt(total / count)
+    return activity
+
+
+class BlankMovement(Windowed):
+    """Marks as missing the seconds in which a signal changes far faster than it usually does, as in a turn in bed.
+
+    Activity is the rms step between samples in each second, over all channels. Its usual level is a quantile over
+    the last `memory_s` and the look-ahead, so a lasting change of level is soon taken as usual.
+    """
+
+    inputs = {"x": CHANNELS}
+    outputs = {"y": CHANNELS}
+
+    factor: float = param("how many times the usual activity counts as movement", 5.0, gt=1)
+    quantile: float = param("which quantile of the activity is the usual one", 0.75, gt=0, lt=1)
+    memory_s: float = param("how far back the usual activity is taken from", 60.0, ge=5, le=3600)
+    margin_s: float = param("blanked as well on each side, in whole seconds", 1.0, ge=0, le=60)
+    ahead_s: float = param("how far beyond the margin it looks ahead; also the step of its windows", 2.0, ge=1, le=600)
+    tilt_deg_s: float | None = param("three axes that hold gravity also move if they tilt this fast", None, gt=0)
+
+    def bind(self, x: SignalSpec) -> SignalSpec:
+        self._cell = x.samples(_CELL_S)
+        self._cell_s = self._cell / x.rate_hz
+        self._margin = round(self.margin_s / self._cell_s)
+        return x
+
+    def window(self) -> Window:
+        margin_s = (self._margin + 1) * self._cell_s
+        return Window(self.ahead_s, margin_s + self._cell_s, self._margin * self._cell_s + self.ahead_s)
+
+    def start(self) -> None:
+        self.history: Array = np.empty(0)
+
+    def apply(self, span: Span, x: Signal) -> Array:
+        first, cell = self.spec.index(span.start_s), self._cell
+        activity = _activity(x.samples, first, cell)
+        start, stop = (self.spec.index(time_s) // cell - first // cell for time_s in (span.from_s, span.to_s))
+        known = np.sort(np.concatenate((self.history, activity[start:])))
+        present = int(np.count_nonzero(known == known))
+        self.history = np.concatenate((self.history, activity[start:stop]))[-math.ceil(self.memory_s / self._cell_s) :]
+        if present:
+            most = min(self.factor * known[int(self.quantile * present)], self._fastest_tilt(x.samples))
+            for place in np.flatnonzero(activity > most) + first // cell:
+                begin, end = (place - self._margin) * cell - first, (place + self._margin + 1) * cell - first
+                x.samples[max(0, begin) : end] = np.nan
+        return x.samples
+
+    def _fastest_tilt(self, samples: Array) -> float:
+        """The activity of a tilt at `tilt_deg_s`; infinite unless the samples show a vector of steady length."""
+        if self.tilt_deg_s is None or samples.shape[1] != _AXES or np.isnan(samples.sum(axis=1)).all():
+            return math.inf
+        short, gravity, long = np.nanquantile(np.linalg.norm(samples, axis=1), (0.1, 0.5, 0.9))
+        if long - short >= _GRAVITY_SPREAD * gravity:
+            return math.inf
+        return float(gravity) * math.radians(self.tilt_deg_s) / self.spec.rate_hz / math.sqrt(_AXES)
+
+
+class MissingIntervals(Windowed):
+    """The stretches in which any channel is missing or blanked. A long one comes as several rows, end to end."""
+
+    inputs = {"x": CHANNELS}
+    outputs = {"intervals": EVENTS}
+
+    longest_s: float = param("the longest row, which sets the look-ahead", 30.0, gt=0, le=3600)
+
+    def bind(self, x: SignalSpec) -> EventsSpec:
+        return EventsSpec.of(start_s="s", end_s="s")
+
+    def window(self) -> Window:
+        return Window(self.longest_s, after_s=self.longest_s + 1 / self.spec.rate_hz)
+
+    def start(self) -> None:
+        self.done = 0
+
+    def apply(self, span: Span, x: Signal) -> Events:
+        first, longest = self.spec.index(span.start_s), self.spec.samples(self.longest_s)
+        missing = np.isnan(x.samples.sum(axis=1))
+        missing[: max(0, self.done - first)] = False
+        rows = [
+            (start, min(start + longest, first + run.stop))
+            for run in true_runs(missing)
+            for start in range(first + run.start, min(first + run.stop, self.spec.index(span.to_s)), longest)
+        ]
+        self.done = rows[-1][1] if rows else self.done
+        edges_s = np.reshape(rows, (-1, 2)) / self.spec.rate_hz
+        return Events({"start_s": edges_s[:, 0], "end_s": edges_s[:, 1]}, span.to_s - 1 / self.spec.rate_hz)

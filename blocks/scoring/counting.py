@@ -1,0 +1,35 @@
+"""What all the scores count in the same way."""
+
+import math
+
+import numpy as np
+
+from dataflow.core import EVENTS, Array, Events, Summary
+
+BEATS = EVENTS.needing(time_s="s")
+LONGEST_INTERVAL_S = 5.0  # 12 bpm. Beats further apart have an unmarked stretch between them.
+USUAL_RATE_ERROR_BPM = 4.0  # The margin by which ES 2 769 914 judges a rate.
+
+
+def intervals_of(beats: Events) -> Array:
+    """The time since the beat before each one; NaN for the first and after a gap."""
+    steps = beats["interval_s"] if "interval_s" in beats else np.diff(beats.times, prepend=np.nan)
+    joined = (steps > 0) & (steps <= LONGEST_INTERVAL_S)
+    if "run" in beats:
+        joined[1:] &= beats["run"][1:] == beats["run"][:-1]
+    return np.where(joined, steps, np.nan)
+
+
+def share(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
+
+
+def detection_summary(hits: int, missed: int, false: int) -> Summary:
+    summary = Summary()
+    for name, part, whole, lack in (
+        ("f1", 2 * hits, 2 * hits + missed + false, "there are no events to compare"),
+        ("sensitivity", hits, hits + missed, "the reference has no events"),
+        ("precision", hits, hits + false, "nothing was found"),
+    ):
+        summary.add(name, share(part, whole), note="" if whole else lack)
+    return summary.add("hits", hits).add("missed", missed).add("false", false)
