@@ -2,7 +2,7 @@ format: 1
 title: Heart rate from heart sounds
 source: ES 2 680 478 T3, figure 9
 inputs:
-  sound: {about: microphone or stethoscope on the chest}   # step 902
+  sound: {about: microphone or stethoscope on the chest, names: [pcg]}   # step 902
 blocks:
   # step 904
   amplify: {type: Gain, factor: 2, about: "amplified, never clipped"}

@@ -49,3 +49,12 @@ def test_without_beats_there_is_no_rate_but_a_reason(pipeline, samples):
     assert result["hrv"]["mean_rate_bpm"] is None
     assert not len(result["rate"])
     assert result.warnings
+
+
+@pytest.mark.parametrize("name", ["pcg_heart_rate", "pcg_heart_rate_robust"])
+def test_a_channel_called_pcg_needs_no_option(name, tmp_path):
+    sound, truth = HeartSoundSimulator(rate_hz=1000, duration_s=15)()
+    table = np.column_stack([NOISE[: len(sound)], sound.samples])
+    np.savetxt(tmp_path / "both.csv", table, delimiter=",", header="ECG,PCG", comments="")
+    result = dataflow.load(name).run(tmp_path / "both.csv", rate_hz=1000)
+    assert result["hrv"]["mean_rate_bpm"] == pytest.approx(HRV()(truth)["mean_rate_bpm"], abs=1)
