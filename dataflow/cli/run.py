@@ -94,10 +94,15 @@ def _formats(words: list[str] | None) -> tuple[str, ...]:
     return tuple(sorted({name.strip().lower() for word in words or () for name in word.split(",")}))
 
 
+def _count(name: str, rows: int) -> str:
+    """With its unit, or "rate 58" would be read as a heart rate."""
+    return f"{name} {rows} {'row' if rows == 1 else 'rows'}"
+
+
 def _line(summary: dict[str, Any], headline: Sequence[str]) -> str:
     """The count of each output's events, and the headline values."""
     values, outputs = values_of(summary), summary["outputs"]
-    words = [f"{name} {facts['rows']}" for name, facts in outputs.items() if facts["kind"] == "events"]
+    words = [_count(name, facts["rows"]) for name, facts in outputs.items() if facts["kind"] == "events"]
     figures = [name for name in values if outputs[name.partition(".")[0]]["kind"] == "summary"]
     shown = [name for name in figures if name in headline or name.partition(".")[0] in headline] or figures[
         :_MOST_SHOWN

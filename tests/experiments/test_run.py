@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("lab")
 
 def test_a_recording_gets_its_events_its_summary_and_a_row(cli):
     code, out, _ = cli(*RUN, record("a.csv", [1, 0.2, 1]), record("b.csv", [0.1]), "--out", "out")
-    assert (code, out) == (0, "a: beats 2, found 2\nb: beats 0, found 0\n")
+    assert (code, out) == (0, "a: beats 2 rows, found 2\nb: beats 0 rows, found 0\n")
     assert Path("out/a/beats.csv").read_text() == "time_s\n1.0\n3.0\n"
     assert Path("out/b/beats.csv").read_text() == "time_s\n"
     summary = json.loads(Path("out/a/summary.json").read_text())
