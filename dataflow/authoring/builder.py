@@ -14,7 +14,7 @@ from dataflow.core.block import Block
 from dataflow.core.errors import Location, PipelineError, Problem, Refusal, unknown
 from dataflow.core.graph import End, Graph, Input, Node, Plot, PlotKind, Wire, name_fault
 from dataflow.core.parameters import ENTRY_KEYS, validated
-from dataflow.core.registry import block_types, pipeline_files
+from dataflow.core.registry import block_types, pipeline_files, unknown_type
 
 MAX_BLOCKS = 1000
 INPUT_KEYS = ("about", "kind", "names", "channels", "optional")
@@ -133,7 +133,7 @@ class _Builder:
         kind = item.text("type", self.problems)
         if kind not in self.types:
             pipeline = f"'{kind}' is a pipeline, not a block type; write 'use: {kind}'"
-            fail(pipeline if kind in pipeline_files() else unknown("block type", kind, self.types), item.where)
+            fail(pipeline if kind in pipeline_files() else unknown_type(kind), item.where)
         cls, about = self.types[kind], entry.settings.get("about", Item(None, entry.where)).text("about", self.problems)
         places = {key: value.where for key, value in given.items()}
         graph = Graph(nodes={name: Node(self._block(name, cls, entry, given), about, "", entry.where, places)})

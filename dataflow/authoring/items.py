@@ -161,6 +161,9 @@ def parse(text: str, file: str, problems: list[Problem]) -> Item:
         )
         near = "".join(text.split("\n")[max(0, line - 1) : line + 1])
         hint = next((f" {advice}" for slip, advice in _HINTS.items() if slip in near), "")
+        at_fault = "".join(text.split("\n")[line : line + 1])[max(0, column - 1) :]
+        if not hint and re.match(r"[^\s,:][\[{]", at_fault):
+            hint = " Put text that holds a bracket in quotes."
         fail(f"this is not valid YAML: {error.problem}{context}.{hint}", Location(file, line + 1, column + 1))
     except (yaml.YAMLError, UnicodeError):
         fail("this is not YAML text: it holds control characters", Location(file, 1, 1))

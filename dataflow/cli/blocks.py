@@ -8,8 +8,8 @@ import typer
 from dataflow.authoring import reference
 from dataflow.cli import options
 from dataflow.cli.tables import print_table
-from dataflow.core.errors import UsageError, unknown
-from dataflow.core.registry import block_types
+from dataflow.core.errors import UsageError
+from dataflow.core.registry import block_types, unknown_type
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
     options.load_plugins(plugins)
     types = block_types()
     if name is not None and name not in types:
-        raise UsageError(unknown("block type", name, types))
+        raise UsageError(unknown_type(name))
     if markdown:
         print(reference.markdown({name: types[name]} if name else types), end="")
     elif name:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dataflow.core.block import Block
-from dataflow.core.errors import PipelineError, Problem, RateTooLow, Refusal, UsageError, unknown
+from dataflow.core.errors import PipelineError, Problem, RateTooLow, Refusal, UsageError, cause_of, unknown
 from dataflow.core.graph import End, Graph
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 
@@ -106,7 +106,8 @@ def _bind_blocks(plan: Plan, branches: Mapping[str, str]) -> tuple[list[Problem]
                     where = node.param_where.get(refusal.parameter or "", node.where)
                     problems.append(Problem(f"block '{name}': {refusal}", where))
             except Exception as error:
-                problems.append(Problem(f"block '{name}' failed to bind: {error!r}", node.where))
+                cause = cause_of(error, type(node.block).__module__)
+                problems.append(Problem(f"block '{name}' failed to bind: {cause}", node.where))
     return problems, too_slow
 
 

@@ -2,8 +2,10 @@
 
 import difflib
 import importlib
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 
 
@@ -91,6 +93,15 @@ def unknown(what: str, word: str, options: Iterable[str]) -> str:
     names = list(options)
     listed = f" The choices are: {', '.join(names)}." if 0 < len(names) <= 16 else ""
     return f"unknown {what} '{word}'.{suggest(word, names) or listed}"
+
+
+def cause_of(error: Exception, module: str) -> str:
+    """An error in words. One that nobody foresaw gets its type, and the last line of this module that it passed."""
+    if isinstance(error, DataflowError):
+        return str(error)
+    frames = [pair for pair in traceback.walk_tb(error.__traceback__) if pair[0].f_globals.get("__name__") == module]
+    place = "".join(f" ({Path(frame.f_code.co_filename).name}, line {line})" for frame, line in frames[-1:])
+    return f"{type(error).__name__}: {error}{place}"
 
 
 def require(module: str, extra: str) -> ModuleType:

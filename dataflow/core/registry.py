@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from dataflow.core.block import Block
-from dataflow.core.errors import UsageError
+from dataflow.core.errors import UsageError, suggest
 
 T = TypeVar("T")
 
@@ -78,6 +78,12 @@ def _file(cls: type) -> str:
 def block_types() -> dict[str, type[Block]]:
     """Every registered block, by the name that `type:` takes."""
     return dict(sorted(discover("cardioflow.blocks", Block).items()))
+
+
+def unknown_type(name: str) -> str:
+    """The message for a block type that is not registered."""
+    advice = " `cardioflow blocks` lists the types; one of your own needs --plugin FILE."
+    return f"unknown block type '{name}'.{suggest(name, block_types()) or advice}"
 
 
 def pipeline_folders() -> list[Path]:

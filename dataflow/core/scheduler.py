@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
 
 from dataflow.core.binding import Plan, bind
-from dataflow.core.errors import BlockError, DataflowError, UsageError, unknown
+from dataflow.core.errors import BlockError, UsageError, cause_of, unknown
 from dataflow.core.gathering import Collector, Reservoir, slow_wires
 from dataflow.core.graph import End, Graph
 from dataflow.core.intake import Intake
@@ -231,8 +231,8 @@ class Stream(State):
 
     def _fail(self, name: str, error: Exception) -> NoReturn:
         self.closed = True
-        cause = str(error) if isinstance(error, DataflowError) else f"{type(error).__name__}: {error}"
-        raise BlockError(f"block '{name}' failed: {cause}") from error
+        module = type(self._plan.blocks[name][0]).__module__ if name in self._plan.blocks else ""
+        raise BlockError(f"block '{name}' failed: {cause_of(error, module)}") from error
 
     def snapshot(self) -> tuple[Any, Arrays]:
         """The whole state, as data that JSON can hold and the arrays that it refers to."""

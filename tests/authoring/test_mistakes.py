@@ -34,6 +34,8 @@ def mistakes(name="p.yaml", **options):
 @pytest.mark.parametrize(
     ("old", "new", "place", "cause"),
     [
+        ("type: Times", "type: Wavelet", "5:17", "one of your own needs --plugin FILE."),
+        ("type: Times", "type: Times, about: a[0]", "5:32", "Put text that holds a bracket in quotes."),
         ("type: Times", "type: Timse", "5:17", "unknown block type 'Timse'. Did you mean 'Times'?"),
         ("by: 2", "byy: 2", "5:24", "Did you mean 'by'?"),
         ("by: 2", "by: much", "5:28", "by should be a valid number, not 'much'"),

@@ -150,7 +150,8 @@ def test_a_failing_block_is_named():
         def process(self, x):
             return 1 / 0
 
-    with pytest.raises(BlockError, match="block 'b' failed: ZeroDivisionError"):
+    line = Broken.process.__code__.co_firstlineno + 1
+    with pytest.raises(BlockError, match=rf"block 'b' failed: ZeroDivisionError: .* \(test_engine.py, line {line}\)"):
         single(Broken()).run(X, rate_hz=1)
 
 
