@@ -176,10 +176,10 @@ class _Butterworth(Windowed, Host):
         return super().process(x) if self.zero_phase else self.sections.process(x)
 
     @property
-    def hosting(self) -> bool:
-        return not self.zero_phase and type(self).process is _Butterworth.process
+    def _hosting(self) -> bool:
+        return not self.zero_phase and type(self).process is _Butterworth.process and type(self.sections) is SosFilter
 
-    def process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
+    def _process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
         return self.sections.process_between(before, after)
 
     def apply(self, span: Span, x: Signal) -> Array:

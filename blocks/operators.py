@@ -16,7 +16,7 @@ class Gain(Pointwise):
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x if self.unit is None else x.changed(unit=self.unit)
 
-    def operation(self) -> Operation:
+    def _operation(self) -> Operation:
         return MULTIPLY, self.factor
 
 
@@ -25,7 +25,7 @@ class Offset(Pointwise):
 
     value: float = param("what is added to each sample, in the signal's unit", 0.0)
 
-    def operation(self) -> Operation:
+    def _operation(self) -> Operation:
         return ADD, self.value
 
 
@@ -35,14 +35,14 @@ class Square(Pointwise):
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x.changed(unit=unit_product(x.unit, x.unit))
 
-    def operation(self) -> Operation:
+    def _operation(self) -> Operation:
         return SQUARE, 0.0
 
 
 class Abs(Pointwise):
     """y = |x|."""
 
-    def operation(self) -> Operation:
+    def _operation(self) -> Operation:
         return ABSOLUTE, 0.0
 
 
@@ -52,7 +52,7 @@ class Sqrt(Pointwise):
     def bind(self, x: SignalSpec) -> SignalSpec:
         return x.changed(unit=unit_root(x.unit))
 
-    def operation(self) -> Operation:
+    def _operation(self) -> Operation:
         return ROOT, 0.0
 
 

@@ -41,7 +41,7 @@ def _delay(factor: int) -> int:
     return sum(reach * (stages[0][0] if place else 1) for place, (_, reach) in enumerate(stages))
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _filter_and_pick(x: Array, taps: Array, held: Array, first: int, factor: int, y: Array) -> None:
     """The filter's output at x[first], x[first + factor] and so on. `held` begins with the samples before x."""
     past = len(taps) - 1

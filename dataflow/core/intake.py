@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dataflow.core.errors import InputError
-from dataflow.core.pointwise import WITHOUT_INFINITIES, Program
+from dataflow.core.pointwise import WITHOUT_INFINITIES, program
 from dataflow.core.specs import EventsSpec, SignalSpec, Spec
 from dataflow.core.state import State
 from dataflow.core.streams import Array, Events, Signal, Summary, as_samples
@@ -48,7 +48,7 @@ class Intake(State):
                 f"the input '{self._name}' has {len(spec.channels)} channel(s), but samples of shape {samples.shape}"
                 " came; open the stream with channels= to match"
             )
-        return Program(WITHOUT_INFINITIES).run_on_any(samples).mean(axis=1) if self._average else samples
+        return program(WITHOUT_INFINITIES).run_on_any(samples).mean(axis=1) if self._average else samples
 
     def _events(self, spec: EventsSpec, data: Any) -> Events:
         events = spec.shifted(spec.conform(data), -self._origin_s)

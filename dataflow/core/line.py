@@ -52,7 +52,7 @@ class Line:
                 row.append(operation)
             else:
                 self._links.append(_Link(stage, [operation]))
-        elif isinstance(block, Host) and block.hosting:
+        elif isinstance(block, Host) and block._hosting:
             self._links[len(self._links) - bool(alone) :] = [_Link(stage, alone, host=block)]
         else:
             self._links.append(_Link(stage))
@@ -68,7 +68,7 @@ class Line:
 
     def _call(self, place: int, link: _Link) -> Callable[[Any], Any]:
         if link.host and (link.before or link.after):
-            return link.host.process_between(Program(*link.before), Program(*link.after))
+            return link.host._process_between(Program(*link.before), Program(*link.after))
         if link.before:
             return Program(*link.before).run if self._flat else Program(*link.before).run_on_any
         return partial(self._on_trial, place, link.stage)

@@ -29,15 +29,17 @@ class Pace:
         A long push is cut into steps of this length, or of so many samples of the fastest input.
     gathered_steps
         The reservoirs open once in so many steps.
-    chunk_s, chunk_in_memory_s
-        The best push of a recording that is being read, and of one that is in memory already.
+    chunk_s
+        The best push of a recording that is being read.
+    chunk_in_memory
+        That of one which is in memory already, in samples of the fastest input.
     """
 
     step_s: float
     step_samples: int
     gathered_steps: int
     chunk_s: float
-    chunk_in_memory_s: float
+    chunk_in_memory: int
 
     @classmethod
     def of(cls, plan: Plan, schedule: Schedule) -> "Pace":
@@ -55,5 +57,6 @@ class Pace:
         if schedule.line and schedule.line.fused:
             step = in_memory = _FUSED_SAMPLES // width
         rate_hz = fastest_hz(plan.specs.values())
-        step_samples = max(1, round(step / rate_hz * fastest_hz(plan.inputs.values())))
-        return cls(step / rate_hz, step_samples, gathered_steps, read / rate_hz, in_memory / rate_hz)
+        share = fastest_hz(plan.inputs.values()) / rate_hz
+        step_samples, chunk_in_memory = (max(1, round(count * share)) for count in (step, in_memory))
+        return cls(step / rate_hz, step_samples, gathered_steps, read / rate_hz, chunk_in_memory)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,34 +70,42 @@ class Program:
 
     def run_on_any(self, x: Array) -> Array:
         """The same for any shape and type of number."""
-        return self.run(np.ascontiguousarray(x, dtype=np.float64).ravel()).reshape(np.shape(x))
+        flat = np.ascontiguousarray(x, dtype=np.float64).ravel()
+        # A fused block is called by itself only at the end, with no samples, which is not worth compiling for.
+        return (self.run(flat) if len(flat) else flat).reshape(np.shape(x))
+
+
+@lru_cache(maxsize=256)
+def program(*operations: Operation) -> Program:
+    """The program of some operations, made only once for a caller that needs it at every push."""
+    return Program(*operations)
 
 
 class Pointwise(Block):
-    """A block that is one `operation`. The scheduler fuses it with its neighbours, unless `process` is overridden."""
+    """A block that is one `_operation`. The scheduler fuses it with its neighbours, unless `process` is overridden."""
 
     abstract = True
 
-    def operation(self) -> Operation:
-        raise NotImplementedError(f"{type(self).__name__} must define operation")
+    def _operation(self) -> Operation:
+        raise NotImplementedError(f"{type(self).__name__} must define _operation")
 
     def process(self, x: Array) -> Array:
-        return Program(self.operation()).run_on_any(x)
+        return program(self._operation()).run_on_any(x)
 
 
 class Host:
     """A block with a loop over its samples, in which it can also do the pointwise blocks on either side of it."""
 
     @property
-    def hosting(self) -> bool:
+    def _hosting(self) -> bool:
         """Whether it can, with the parameters that it has."""
         raise NotImplementedError
 
-    def process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
+    def _process_between(self, before: Program, after: Program) -> Callable[[Array], Array]:
         """What stands for `before`, `process` and `after` in turn, from the block's `start` on."""
         raise NotImplementedError
 
 
 def operation_of(block: Block) -> Operation | None:
     """The operation that is all that a block does, if there is one."""
-    return block.operation() if isinstance(block, Pointwise) and type(block).process is Pointwise.process else None
+    return block._operation() if isinstance(block, Pointwise) and type(block).process is Pointwise.process else None

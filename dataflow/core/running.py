@@ -27,7 +27,7 @@ def drive(stream: Stream, feeds: Mapping[str, Feed], chunk: Chunk = None) -> Ite
 
     `chunk` counts samples of the fastest input, or of the fastest simulator: one size, or an endless series.
     """
-    ends_s = _chunk_ends(stream, chunk, bool(feeds) and all(feed.in_memory for feed in feeds.values()))
+    ends_s = _chunk_ends(stream, chunk)
     if feeds:
         for packets in in_step(feeds, ends_s):
             yield stream.push(next(iter(packets.values())) if len(packets) == 1 else packets)
@@ -36,13 +36,13 @@ def drive(stream: Stream, feeds: Mapping[str, Feed], chunk: Chunk = None) -> Ite
     yield stream.close()
 
 
-def _chunk_ends(stream: Stream, chunk: Chunk, in_memory: bool) -> Iterator[float]:
+def _chunk_ends(stream: Stream, chunk: Chunk) -> Iterator[float]:
     plan = stream.plan
     sources = [spec for end, spec in plan.specs.items() if end.port and not plan.blocks[end.node][0].inputs]
     rates = [spec.rate_hz for spec in list(plan.inputs.values()) or sources if isinstance(spec, SignalSpec)]
     rate_hz = max(rates, default=_EVENTS_RATE_HZ)
     if chunk is None:
-        chunk = max(1, round((stream._pace.chunk_in_memory_s if in_memory else stream.step_s) * rate_hz))
+        chunk = max(1, round(stream.step_s * rate_hz))
     if isinstance(chunk, int) and chunk < 1:
         raise UsageError(f"a chunk must hold at least one sample, not {chunk}")
     sizes = itertools.repeat(chunk) if isinstance(chunk, int) else chunk
@@ -57,6 +57,8 @@ def run_graph(graph: Graph, feeds: Mapping[str, Feed], chunk: Chunk = None) -> R
 def run_stream(stream: Stream, feeds: Mapping[str, Feed], chunk: Chunk = None) -> Result:
     """Drive a stream to its end, and keep its outputs in memory."""
     duration_s = max([stream.source_duration_s, *(feed.duration_s or 0.0 for feed in feeds.values())])
+    if chunk is None and feeds and all(feed.in_memory for feed in feeds.values()):
+        chunk = stream._pace.chunk_in_memory  # Nobody watches its progress, so the pushes may be long.
     return stream.collect(drive(stream, feeds, chunk), duration_s)
 
 

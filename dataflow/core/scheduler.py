@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any, NoReturn
 
 from numpy import ndarray  # Looking it up in numpy at every push would cost more than the test.
@@ -54,14 +55,18 @@ class Stream(State):
         doors = [] if self._sources else list(self._doors.values())
         self._plain = doors[0] if len(doors) == 1 and doors[0][0].mono else None
         self._reservoirs = {slot_of[end]: Reservoir(slot_of[end], end.node) for end in slow_wires(plan)}
-        self._make_schedule()
 
-    def _make_schedule(self) -> None:
+    @cached_property
+    def _schedule(self) -> Schedule:
+        """It is made when first needed, and again after taps have been added."""
         specs = {slot: self._plan.specs[End(name)] for name, (_, slot) in self._doors.items()}
         doors = {slot: len(spec.channels) for slot, spec in specs.items() if isinstance(spec, SignalSpec)}
         watched = [*(slot for _, slot in self._out_slots), *(slot for slot, _ in self._taps)]
-        self._schedule = Schedule(doors, self.stages, self._reservoirs, watched)
-        self._pace = Pace.of(self._plan, self._schedule)
+        return Schedule(doors, self.stages, self._reservoirs, watched)
+
+    @cached_property
+    def _pace(self) -> Pace:
+        return Pace.of(self._plan, self._schedule)
 
     def _stage(self, name: str) -> Stage:
         plan, blocks = self._plan, self._plan.blocks[name]
@@ -109,7 +114,8 @@ class Stream(State):
         if end not in self._slot_of:
             raise UsageError(f"'{wire}' does not run: {self._plan.left_out[end.node]}")
         self._taps.append((self._slot_of[end], receive))
-        self._make_schedule()
+        for outdated in ("_schedule", "_pace"):
+            vars(self).pop(outdated, None)
         return self._plan.specs[end]
 
     def push(self, data: Any) -> Result:

@@ -1,9 +1,12 @@
 """Long pushes: slow wires move in large packets, and nothing shows of it but the time saved."""
 
+import random
+
 import numpy as np
 import pytest
 
-from dataflow.core import Block, Signal, SignalSpec
+from blocks.operators import Add
+from dataflow.core import Block, Signal, SignalSpec, pacing
 from dataflow.core.errors import BlockError
 from dataflow.core.feeds import Feed
 from dataflow.core.graph import Graph
@@ -87,3 +90,38 @@ def test_a_chain_gives_the_same_pushes_with_and_without_a_tap():
         assert one.start_s == other.start_s
     assert len(seen) == len(x[::FACTOR]) and np.isnan(seen[1])
     assert not len(plain.close()["y"])
+
+
+class _Repeat(Block):
+    def bind(self, x):
+        return x.changed(rate_hz=x.rate_hz * FACTOR)
+
+    def process(self, x):
+        return np.repeat(x, FACTOR)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_graph_gives_its_formulas_at_every_output_and_tap(seed, monkeypatch):
+    monkeypatch.setattr(pacing, "STEP_SAMPLES", 50)
+    monkeypatch.setattr(pacing, "GATHERED_SAMPLES", 1600)
+    rng, graph = random.Random(seed), Graph().input("x")
+    x = np.random.default_rng(seed).standard_normal(100 * FACTOR)
+    truth = {"x": x}
+    for name in (f"b{k}" for k in range(rng.randint(1, 9))):
+        source = rng.choice(list(truth)[-2:])
+        given = truth[source]
+        other = rng.choice([wire for wire in truth if len(truth[wire]) == len(given)])
+        change = (_Thin(), given[::FACTOR]) if len(given) == len(x) else (_Repeat(), np.repeat(given, FACTOR))
+        block, truth[name] = rng.choice([(_Negate(), -given), change, (Add(), given + truth[other])])
+        graph.add(name, block).connect(source, name)
+        if isinstance(block, Add):
+            graph.connect(other, f"{name}.b")
+    for name in {list(truth)[-1], rng.choice(list(truth))}:
+        graph.output(f"out {name}", name)
+    stream = Stream(graph, {"x": SignalSpec(1000.0)})
+    seen = {name: [] for name in rng.sample(list(truth), rng.randint(0, 1))}
+    for name, samples in seen.items():
+        stream.tap(name, samples.extend)
+    result = stream.collect([*map(stream.push, np.split(x, sorted(rng.sample(range(len(x)), 2)))), stream.close()])
+    for name, samples in (*seen.items(), *((name[4:], signal.samples) for name, signal in result.items())):
+        np.testing.assert_array_equal(samples, truth[name], err_msg=name)
