@@ -14,7 +14,9 @@ def cluster(values: Array, count: int, fuzzy: bool) -> tuple[Array, Array]:
 
     It is k-means, or if `fuzzy` c-means with the fuzzifier 2 (Bezdek 1981).
     """
-    low, high = values.min(), values.max()
+    low = high = values[0]
+    for value in values:  # As min() and max() of the array, which take a second to compile.
+        low, high = min(low, value), max(high, value)
     centres, members = np.empty(count), np.zeros((count, len(values)))
     for c in range(count):
         centres[c] = low + (high - low) * (c + 0.5) / count

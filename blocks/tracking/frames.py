@@ -125,21 +125,25 @@ def _relative(values: Array, levels: Array) -> Array:
     return out
 
 
-@kernel
 def smoothed(values: Array, span: int) -> Array:
     """A moving mean of each column, with triangular weights that reach `span` rows each way, mirrored at the ends."""
     count, half = len(values), span // 2
-    out, sums = np.empty(values.shape), np.zeros(count + 2 * half + 1)
     rows = np.arange(-half, count + half) % (2 * count)
-    rows = np.minimum(rows, 2 * count - 1 - rows)
+    out = np.array(values, order="C")  # These lines are outside the kernel, where they would take seconds to compile.
+    _average_twice(out, np.minimum(rows, 2 * count - 1 - rows), np.zeros(len(rows) + 1))
+    return out
+
+
+@kernel
+def _average_twice(values: Array, rows: Places, sums: Array) -> None:
+    """In place. `rows` lists the rows, with half a window more at each end."""
+    width = len(rows) - len(values) + 1
     for column in range(values.shape[1]):
-        out[:, column] = values[:, column]
         for _ in range(2):
             for k in range(len(rows)):
-                sums[k + 1] = sums[k] + out[rows[k], column]
-            for k in range(count):
-                out[k, column] = (sums[k + 2 * half + 1] - sums[k]) / (2 * half + 1)
-    return out
+                sums[k + 1] = sums[k] + values[rows[k], column]
+            for k in range(len(values)):
+                values[k, column] = (sums[k + width] - sums[k]) / width
 
 
 def around_each(values: Array, places: Places, before: int, after: int) -> Array:
