@@ -114,6 +114,8 @@ def fail(message: str, where: Location) -> NoReturn:
 def check_format(entries: Mapping[str, Item]) -> None:
     """Refuse a file of a format version that this release does not know. A file that names none is of the first."""
     if "format" in entries and (item := entries["format"]).value not in (FORMAT, str(FORMAT)):
+        if item.value is None:
+            fail(f"format has no value; write 'format: {FORMAT}'", item.where)
         fail(f"this release reads format {FORMAT}, not {item}; a newer format needs a newer cardioflow", item.where)
 
 

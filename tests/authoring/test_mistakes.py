@@ -54,6 +54,7 @@ def mistakes(name="p.yaml", **options):
         ("{type: Plus}", "{use: nothing.yaml}", "7:14", "no such file"),
         ("{type: Plus}", "{use: p.yaml}", "7:14", "includes itself: p.yaml -> p.yaml"),
         ("format: 1", "extends: p.yaml", "1:10", "includes itself"),
+        ("format: 1", "format:", "1:8", "write 'format: 1'"),
         ("format: 1", "format: 2", "1:9", "newer cardioflow"),
         ("format: 1", "titel: x", "1:1", "Did you mean 'title'?"),
         ("about:", "abuot:", "3:7", "Did you mean 'about'?"),
