@@ -24,7 +24,7 @@ def _script(sound: Array, rate_hz: float) -> Array:
 def against_script() -> Outcome:
     sound, _ = HeartSoundSimulator(rate_hz=_AUDIO_HZ, duration_s=1800)()
     pipeline = dataflow.load("pcg_heart_rate")
-    times, (ours, theirs) = race(lambda: pipeline.run(sound), lambda: _script(sound.samples, _AUDIO_HZ), rounds=5)
+    times, (ours, theirs) = race(lambda: pipeline.run(sound), lambda: _script(sound.samples, _AUDIO_HZ), rounds=9)
     agreement = require_same_beats(ours["beats"]["time_s"], theirs, 0.02, 0.99, "the script")
     work = "pcg_heart_rate, 30 min at 44.1 kHz"
     return Outcome([Figure(work, "scipy at the full rate", times[0], times[1], times_faster=10)], agreement)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy import empty  # Looking it up in numpy at every push would cost as much as filtering a small chunk.
 from numpy.typing import ArrayLike
 
-from dataflow.core import Array, Refusal, Signal, SignalSpec, Span, State, Window, Windowed, kernel, param
+from dataflow.core import Array, Refusal, Signal, SignalSpec, Span, State, Window, kernel, param
+from dataflow.core.bulk import BulkWindowed, Edges
 from dataflow.core.kernels import specialised
 from dataflow.core.pointwise import Codes, Host, Program, work_out
 
@@ -51,6 +52,25 @@ def _run_sections(x: Array, pairs: Array, state: Array, y: Array) -> None:
         z[0], z[1], z[2], z[3], z[4] = z0, z1, z2, z3, level
 
 
+@kernel
+def _run_both_ways(x: Array, edges: Edges, pairs: Array, state: Array, y: Array) -> None:
+    """Only the forward pass over what a window decides moves the state on. The backward pass starts unsettled."""
+    for window in range(len(edges)):
+        begin, to, end = edges[window, 1], edges[window, 2], edges[window, 3]
+        forward, backward, spare = np.empty(end - begin), np.empty(end - begin), np.empty(state.shape)
+        _run_sections(x[begin:to], pairs, state, forward)
+        for k in range(state.size):
+            spare.ravel()[k] = state.ravel()[k]
+        _run_sections(x[to:end], pairs, spare, forward[to - begin :])
+        for k in range(len(forward)):
+            backward[k] = forward[len(forward) - 1 - k]
+        spare.fill(np.nan)
+        _run_sections(backward, pairs, spare, backward)
+        decided = y[begin - edges[0, 1] :]
+        for k in range((to if window + 1 < len(edges) else end) - begin):
+            decided[k] = backward[len(backward) - 1 - k]
+
+
 @cache
 def _sections_between(before: Codes, after: Codes) -> Any:
     """`_run_sections` between pointwise operations, whose operands follow the pairs in `constants`."""
@@ -87,8 +107,7 @@ class SosFilter(State):
         direct, feedback = sections[:, :1], -sections[:, 4:]
         terms = np.hstack([direct, sections[:, 1:3] + feedback * direct, feedback])
         self._pairs = np.column_stack([terms.reshape(-1, _PAIR - 1), gains[::2] * gains[1::2]]).ravel()
-        self._unsettled = np.full((len(sections) // 2, 5), np.nan)
-        self.state = self._unsettled.copy()
+        self.state = np.full((len(sections) // 2, 5), np.nan)
 
     def process(self, x: Array) -> Array:
         """Filter the next samples."""
@@ -108,17 +127,11 @@ class SosFilter(State):
 
         return process
 
-    def preview(self, x: Array) -> Array:
-        """Filter the next samples, but leave the state as it is."""
-        y = empty(len(x))
-        _run_sections(x, self._pairs, self.state.copy(), y)
+    def both_ways(self, x: Array, edges: Edges) -> Array:
+        """Successive windows, each filtered forward and then backward: what they decide, and the last one's rest."""
+        y = empty(edges[-1, 3] - edges[0, 1])
+        _run_both_ways(x, edges, self._pairs, self.state, y)
         return y
-
-    def backward(self, x: Array) -> Array:
-        """Filter a whole array from its end to its start, apart from the state."""
-        y = x[::-1].copy()
-        _run_sections(y, self._pairs, self._unsettled.copy(), y)
-        return y[::-1]
 
 
 @lru_cache(maxsize=256)
@@ -141,7 +154,7 @@ def _decay_per_sample(order: int, edges_hz: tuple[float, ...], rate_hz: float) -
     return -math.log(max(_SETTLED, *(abs((1 + pole) / (1 - pole)) for pole in poles)))
 
 
-class _Butterworth(Windowed, Host):
+class _Butterworth(BulkWindowed, Host):
     """A Butterworth filter. Only the zero-phase form works on windows; the causal one passes each chunk straight on."""
 
     abstract = True
@@ -183,9 +196,15 @@ class _Butterworth(Windowed, Host):
         return self.sections.process_between(before, after)
 
     def apply(self, span: Span, x: Signal) -> Array:
-        count = self.spec.index(span.to_s) - self.spec.index(span.from_s)
-        forward = (self.sections.process(x.samples[:count]), self.sections.preview(x.samples[count:]))
-        return self.sections.backward(np.concatenate(forward))
+        count = min(len(x), self.spec.index(span.to_s) - self.spec.index(span.from_s))
+        return self.sections.both_ways(x.samples, np.array([[0, 0, count, len(x)]]))
+
+    @property
+    def _in_bulk(self) -> bool:
+        return type(self).apply is _Butterworth.apply and type(self).window is _Butterworth.window
+
+    def _apply_to_all(self, x: Array, first: int, edges: Edges, to_s: float) -> Array:
+        return self.sections.both_ways(x, edges)[: edges[-1, 2] - edges[0, 1]]
 
 
 class LowPass(_Butterworth):

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dataflow.core import EVENTS, Array, Events, EventsSpec, Signal, SignalSpec, Span, Window, Windowed, kernel, param
+from dataflow.core import EVENTS, Array, Events, EventsSpec, Signal, SignalSpec, Span, Window, kernel, param
+from dataflow.core.bulk import BulkWindowed, Edges
 from dataflow.core.streams import trusted_events
 
 Indices = NDArray[np.int64]
@@ -77,7 +78,7 @@ def _choose(
     for k in range(start, stop):
         if peak < len(indices) and indices[peak] == k:
             if x[k] * samples > total or samples == 0:
-                rows[0, count], rows[1, count], rows[2, count] = times[peak], times[peak] - last_s, x[k]
+                rows[count, 0], rows[count, 1], rows[count, 2] = times[peak], times[peak] - last_s, x[k]
                 count, last_s, total, samples = count + 1, times[peak], 0.0, 0.0
             peak += 1
         if x[k] != x[k]:
@@ -87,12 +88,30 @@ def _choose(
     return count, last_s
 
 
+@kernel
+def _choose_in_each(
+    x: Array, first: int, edges: Edges, rate_hz: float, longest: int, sums: Array, last_s: float, rows: Array
+) -> tuple[int, float]:
+    """`_choose` among all the maxima of each of some windows."""
+    count = 0
+    for window in range(len(edges)):
+        start, begin, to, end = edges[window, 0], edges[window, 1], edges[window, 2], edges[window, 3]
+        indices, times = local_maxima(x[start:end])
+        for k in range(len(times)):
+            times[k] = (first + start + times[k]) / rate_hz
+        found, last_s = _choose(
+            x[start:end], begin - start, to - start, indices, times, longest, sums, last_s, rows[count:]
+        )
+        count += found
+    return count, last_s
+
+
 def _median(values: Array) -> float:
     present = np.sort(values[values == values])
     return float(present[len(present) // 2] + present[(len(present) - 1) // 2]) / 2 if len(present) else math.nan
 
 
-class PeakDetect(Windowed):
+class PeakDetect(BulkWindowed):
     """The peaks of a signal, timed between samples; a flat top counts once, at its middle.
 
     The rules choose among the local maxima, and none depends on the signal's level.
@@ -152,10 +171,23 @@ class PeakDetect(Windowed):
         if self.rule == "adaptive" and len(indices):
             keep = samples[indices] >= self._level(samples)
             indices, places = indices[keep], places[keep]
-        times, rows = (first + places) / spec.rate_hz, np.empty((3, len(indices)))
+        times, rows = (first + places) / spec.rate_hz, np.empty((len(indices), 3))
         count, self.last_s = _choose(samples, start, stop, indices, times, self._longest, self.sums, self.last_s, rows)
-        columns = {"time_s": rows[0, :count], "interval_s": rows[1, :count], "height": rows[2, :count]}
-        return trusted_events(columns, span.to_s - 1 / spec.rate_hz)
+        return self._table(rows[:count], span.to_s)
+
+    @property
+    def _in_bulk(self) -> bool:
+        return self.rule != "adaptive" and not self._distance_s and type(self).apply is PeakDetect.apply
+
+    def _apply_to_all(self, x: Array, first: int, edges: Edges, to_s: float) -> Events:
+        rate_hz, rows = self.spec.rate_hz, np.empty((len(x) // 2, 3))
+        count, self.last_s = _choose_in_each(x, first, edges, rate_hz, self._longest, self.sums, self.last_s, rows)
+        return self._table(rows[:count], to_s)
+
+    def _table(self, rows: Array, to_s: float) -> Events:
+        times, intervals, heights = rows.T.copy()
+        columns = {"time_s": times, "interval_s": intervals, "height": heights}
+        return trusted_events(columns, to_s - 1 / self.spec.rate_hz)
 
     def _level(self, samples: Array) -> float:
         stretch = self.spec.samples(self.window_s / _STRETCHES)

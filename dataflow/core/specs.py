@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dataflow.core.errors import InputError, RateTooLow, Refusal, unknown
 from dataflow.core.streams import Array, Events, Signal, Summary, trusted_events
@@ -16,6 +17,12 @@ ColumnKind = Literal["number", "instant", "integer", "flag", "text", "waveform"]
 
 _DTYPES: dict[str, Any] = {"integer": np.int64, "flag": np.bool_, "text": np.str_, "waveform": object}
 _INSTANTS = ("time_s", "start_s", "end_s")
+_ROUNDING = 1e-5  # Of a sample.
+
+
+def first_samples(times_s: Array, rate_hz: float) -> NDArray[np.int64]:
+    """`SignalSpec.index` of many times."""
+    return np.ceil(times_s * rate_hz - _ROUNDING).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class SignalSpec:
 
     def index(self, time_s: float) -> int:
         """The first sample at or after a time. Rounding in the time does not move it."""
-        return math.ceil(time_s * self.rate_hz - 1e-5)
+        return math.ceil(time_s * self.rate_hz - _ROUNDING)
 
     def require_unit(self, *units: str) -> None:
         """Refuse a signal whose unit is known and is none of these."""

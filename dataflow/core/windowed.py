@@ -90,7 +90,7 @@ class Windowed(Block):
                 self.window_inputs[place] = packet
             elif spec is not None:
                 self.window_inputs[place].append(packet)
-        results = []
+        results = self._run_in_bulk()
         while self._reaches(end_s := (self.windows_done + 1) * self._window.hop_s + self._window.after_s):
             results.append(self._run(end_s, last=False))
         return self._gather(results) if results else None
@@ -108,6 +108,10 @@ class Windowed(Block):
             summary = self.summarise()
             results.append([summary if isinstance(spec, SummarySpec) else None for spec in self.out_specs])
         return self._gather(results) if results else None
+
+    def _run_in_bulk(self) -> list[Sequence[Any]]:
+        """The outputs of windows that were run together. See `BulkWindowed`."""
+        return []
 
     def _reaches(self, end_s: float) -> bool:
         for place, spec in self._signals:
