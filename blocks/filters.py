@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
@@ -88,6 +89,15 @@ def _sections_between(before: Codes, after: Codes) -> Any:
     return specialised(sections)
 
 
+def _recurrence(section: list[float]) -> list[float]:
+    """A section's constants, with its output written out so that the next state follows from input and state alone.
+
+    In a high-pass with a low edge the differences nearly cancel, so they are taken exactly.
+    """
+    b0, b1, b2, _, a1, a2 = map(Fraction, section)
+    return [float(term) for term in (b0, b1 - a1 * b0, b2 - a2 * b0, -a1, -a2)]
+
+
 class SosFilter(State):
     """A causal filter that carries its state from chunk to chunk. Make it in a block's `start`, as a public attribute.
 
@@ -103,9 +113,7 @@ class SosFilter(State):
         sections = np.array(sos, dtype=np.float64, ndmin=2)
         sections = np.vstack([sections / sections[:, 3:4], *[_PASS_THROUGH] * (len(sections) % 2)])
         gains = sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)
-        # With a section's output written out in its input and state, the state follows from those two alone.
-        direct, feedback = sections[:, :1], -sections[:, 4:]
-        terms = np.hstack([direct, sections[:, 1:3] + feedback * direct, feedback])
+        terms = np.array([_recurrence(section) for section in sections.tolist()])
         self._pairs = np.column_stack([terms.reshape(-1, _PAIR - 1), gains[::2] * gains[1::2]]).ravel()
         self.state = np.full((len(sections) // 2, 5), np.nan)
 

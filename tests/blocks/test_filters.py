@@ -48,3 +48,11 @@ def test_impossible_edges_are_refused():
         LowPass(cutoff_hz=100)(X, rate_hz=RATE_HZ)
     with pytest.raises(PipelineError, match="Decimate"):
         HighPass(cutoff_hz=1e-9)(X, rate_hz=RATE_HZ)
+
+
+def test_a_high_pass_far_below_the_rate_stays_exact_on_a_step_and_a_drift():
+    x = np.random.default_rng(0).normal(size=400_000) + np.linspace(0, 30, 400_000)
+    x[0], x[1000:] = 0, x[1000:] + 50
+    sos = signal.butter(2, 0.44, "highpass", fs=44100, output="sos")
+    truth = signal.sosfilt(sos.astype(np.longdouble), x.astype(np.longdouble)).astype(float)
+    np.testing.assert_allclose(HighPass(cutoff_hz=0.44)(x, rate_hz=44100), truth, rtol=0, atol=1e-9 * np.ptp(truth))
