@@ -70,9 +70,10 @@ class Windowed(Block):
 
     def _begin(self) -> None:
         self._window = self.window()
-        self._as_columns = [port.multichannel for port in self.inputs.values()]
-        self._signals = [(place, spec) for place, spec in enumerate(self.specs) if isinstance(spec, SignalSpec)]
-        self._events = [place for place, spec in enumerate(self.specs) if isinstance(spec, EventsSpec)]
+        # Two underscores keep these apart from the constants of a subclass.
+        self.__as_columns = [port.multichannel for port in self.inputs.values()]
+        self.__signals = [(place, spec) for place, spec in enumerate(self.specs) if isinstance(spec, SignalSpec)]
+        self.__events = [place for place, spec in enumerate(self.specs) if isinstance(spec, EventsSpec)]
         self.windows_done = 0
         self.window_inputs: list[Any] = [
             SampleBuffer()
@@ -114,10 +115,10 @@ class Windowed(Block):
         return []
 
     def _reaches(self, end_s: float) -> bool:
-        for place, spec in self._signals:
+        for place, spec in self.__signals:
             if self.window_inputs[place].end < spec.index(end_s):
                 return False
-        for place in self._events:  # noqa: SIM110 (a generator would cost more than the test)
+        for place in self.__events:  # noqa: SIM110 (a generator would cost more than the test)
             if self.window_inputs[place].until_s < end_s:
                 return False
         return True
@@ -128,14 +129,14 @@ class Windowed(Block):
         start_s = max(0.0, from_s - before_s)
         span = Span(start_s, from_s, end_s if last else next_s, end_s, last)
         inputs = self.window_inputs.copy() if last else [None] * len(self.window_inputs)
-        for place, spec in self._signals:
+        for place, spec in self.__signals:
             held = self.window_inputs[place]
             first = min(spec.index(start_s), held.end)
             samples = held.get(first, held.end if last else spec.index(end_s)).copy()
-            samples = samples[:, None] if self._as_columns[place] and samples.ndim == 1 else samples
+            samples = samples[:, None] if self.__as_columns[place] and samples.ndim == 1 else samples
             inputs[place] = trusted_signal(samples, spec, first / spec.rate_hz)
             held.drop_before(spec.index(next_s - before_s))
-        for place in self._events:
+        for place in self.__events:
             held = self.window_inputs[place]
             inputs[place] = held.get(start_s, math.inf if last else end_s)
             held.drop_before(next_s - before_s)
