@@ -89,10 +89,11 @@ def suited_simulator(pipeline: Pipeline) -> str:
     """The kind whose outputs are called like the inputs; or else the one in the pipeline's demo; or none."""
     known = simulators()
 
-    def merit(kind: str) -> tuple[int, bool, int]:
-        ports = _namesakes(known[kind], pipeline.graph.inputs).values()
-        outputs = list(known[kind].outputs)
-        return len(ports), outputs[0] in ports, sum(port.kind == "events" for port in known[kind].outputs.values())
+    def merit(kind: str) -> tuple[int, int, bool, int]:
+        ports, outputs = _namesakes(known[kind], pipeline.graph.inputs), known[kind].outputs
+        by_own_name = sum(name == port for name, port in ports.items())
+        truths = sum(port.kind == "events" for port in outputs.values())
+        return len(ports), by_own_name, next(iter(outputs)) in ports.values(), truths
 
     if merit(best := max(known, key=merit))[0]:
         return best
