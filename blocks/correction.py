@@ -26,6 +26,7 @@ from dataflow.core.streams import trusted_events
 
 _FEWEST_DISTANCES = 3
 _MOST_ROUNDS = 3
+_ROUNDING_S = 1e-9
 # A longer distance, under 35 bpm, holds a missed beat; it would only pull a cluster away from the rest.
 _LONGEST_BEAT_S = 1.7
 # No cluster counts as tighter than the natural variation of a rhythm, so a few equal distances cannot win by chance.
@@ -165,9 +166,12 @@ class FCMCorrect(Windowed):
             if apart or mean_s:
                 mean_s, deviation_s = _normal_distance(known)
                 limit_s = mean_s - min(max(deviation_s, self.tolerance * mean_s), _WIDEST_TOLERANCE * mean_s)
+                limit_s -= _ROUNDING_S  # The shorter of a cluster of two lies exactly at the limit, and stays.
             if known.min() >= limit_s:
                 break
-            anchor_s = times[np.nanargmin(np.maximum(abs(distances - mean_s), _NATURAL_SPREAD * mean_s))]
+            # Two distances lie equally far from their own mean. The first wins, whatever their last bits say.
+            misfits = np.maximum(abs(distances - mean_s), _NATURAL_SPREAD * mean_s)
+            anchor_s = times[np.argmax(misfits <= np.nanmin(misfits) + _ROUNDING_S)]
             times = _spaced_from(given, int(given.searchsorted(anchor_s)), limit_s)
         return times, mean_s, limit_s
 

@@ -69,3 +69,11 @@ def test_clusters_are_fixed_points_of_their_definitions():
     closeness = (values - centres[:, None]) ** -2
     np.testing.assert_allclose(members, closeness / closeness.sum(axis=0), atol=1e-4)
     np.testing.assert_allclose(centres, members**2 @ values / (members**2).sum(axis=1))
+
+
+def test_rounding_in_the_peaks_times_changes_no_beat():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        peaks = np.cumsum(rng.uniform(0.3, 2.0, 6))
+        found = [corrected(peaks + rng.normal(0, 1e-14, len(peaks)), peaks).times.round(6).tolist() for _ in range(3)]
+        assert found[0] == found[1] == found[2]
