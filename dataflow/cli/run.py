@@ -18,6 +18,7 @@ from dataflow.experiments.folders import prepare_out
 from dataflow.experiments.portable import PortableGraph
 from dataflow.experiments.results import Saving, values_of
 from dataflow.experiments.work import inside
+from dataflow.views.wording import rows_text
 
 _MOST_SHOWN = 6  # Values on a recording's line, where the pipeline names no headline.
 
@@ -94,15 +95,10 @@ def _formats(words: list[str] | None) -> tuple[str, ...]:
     return tuple(sorted({name.strip().lower() for word in words or () for name in word.split(",")}))
 
 
-def _count(name: str, rows: int) -> str:
-    """With its unit, or "rate 58" would be read as a heart rate."""
-    return f"{name} {rows} {'row' if rows == 1 else 'rows'}"
-
-
 def _line(summary: dict[str, Any], headline: Sequence[str]) -> str:
     """The count of each output's events, and the headline values."""
     values, outputs = values_of(summary), summary["outputs"]
-    words = [_count(name, facts["rows"]) for name, facts in outputs.items() if facts["kind"] == "events"]
+    words = [f"{name} {rows_text(facts['rows'])}" for name, facts in outputs.items() if facts["kind"] == "events"]
     figures = [name for name in values if outputs[name.partition(".")[0]]["kind"] == "summary"]
     shown = [name for name in figures if name in headline or name.partition(".")[0] in headline] or figures[
         :_MOST_SHOWN

@@ -23,7 +23,7 @@ from dataflow.views.marks import (
 )
 from dataflow.views.ranges import cut_outliers, level_channels
 from dataflow.views.recorder import CLOSE_UPS_S, EventsTrack, Recorder, SignalTrack, SummaryTrack, Track
-from dataflow.views.wording import axis_label, wire_name
+from dataflow.views.wording import axis_label, rows_text, wire_name
 
 _POINTS = 1000  # Across a chart: about one for each pixel.
 _ALL_POINTS = 60_000  # For all charts on one axis together, which bounds a page's size.
@@ -104,7 +104,7 @@ def _show_events(
 ) -> list[str]:
     """Give a chart the marks of some events, and return what there is to say of them."""
     events, stride = track.between(from_s, to_s), track.rows_for(from_s, to_s).stride
-    facts = [f"{len(events)} row{'s' * (len(events) != 1)}" if stride == 1 else f"1 row in {stride} is shown"]
+    facts = [rows_text(len(events)) if stride == 1 else f"1 row in {stride} is shown"]
     column = "" if are_episodes(track.rows.events) else _telling_column(recorder, end, track, events)
     if column:
         chart.marks = series_marks(events, column)

@@ -56,3 +56,8 @@ def axis_label(name: str, unit: str) -> str:
 def wire_name(graph: Graph, end: End) -> str:
     """A block's name, with the port unless that is its first, which the bare name means."""
     return str(end) if end.port and end.port != next(iter(graph.nodes[end.node].block.outputs)) else end.node
+
+
+def rows_text(count: int) -> str:
+    """A count of rows with its unit, without which "rate 58" would be read as a heart rate."""
+    return f"{count} {'row' if count == 1 else 'rows'}"
