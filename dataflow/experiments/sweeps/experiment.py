@@ -92,15 +92,20 @@ def read_experiment(file: Path) -> Experiment:
         raise PipelineError(problems)
     metric = score.get("metric") or Item(scorer.headline[0] if scorer else "", root.where)
     base = base or variants[0].graph
-    baseline = next((k for k, one in enumerate(variants) if _alike(base, one.graph)), 0)
+    baseline = _baseline(base, variants)
     files = [file, *loader.library.files, *loader.manifests]
     return Experiment(
         title or file.stem, about, base, variants, baseline, subjects, scorer, output, metric, goal, files
     )
 
 
-def _alike(one: Graph, other: Graph) -> bool:
-    return all(difference.kind == "order" for difference in differences(describe(one), describe(other)))
+def _baseline(base: Graph, variants: list[Variant]) -> int:
+    """The place of the first variant that leaves the base unchanged; or else the first place."""
+    described = describe(base)
+    for place, variant in enumerate(variants):
+        if all(one.kind == "order" for one in differences(described, describe(variant.graph))):
+            return place
+    return 0
 
 
 def _scorer(loader: Loader, score: Mapping[str, Item], where: Location) -> Graph | None:
