@@ -12,7 +12,6 @@ wires:
 outputs:
   beats: check
   coverage: check.coverage
-  nn: hrv.nn
 headline: [coverage.trust, hrv.mean_rate_bpm, nn.sdnn_ms, nn.rmssd_ms]
 plots:
   - {kind: series, of: rate, y: rate_bpm, title: Heart rate}

@@ -21,6 +21,7 @@ _HRV_SHARE, _RMSSD_FLOOR_S = 0.1, 0.003
 # labelled S2 widened by 20 ms, and it is judged only within 0.3 s of a labelled stretch.
 _SOUND_TOLERANCE_S, _S2_SLACK_S, _S2_REACH_S = 0.06, 0.02, 0.3
 _BEAT_DELAY_S = 0.2  # More than a found beat trails its reference, and less than an interval.
+_PULSE_DELAY_S = 0.7  # The longest time from a heartbeat to its pulse at a toe, with the delay of an oximeter.
 _NO_BEATS = Events({"time_s": np.empty(0)})
 
 
@@ -34,6 +35,11 @@ def _matched(found: Events, reference: Events, **params: Any) -> tuple[Scores, E
 
 def _match(times: Array, reference: Events, **params: Any) -> Scores:
     return _matched(Events({"time_s": times}), reference, **params)[0]
+
+
+def _pulse_lag_s(found: Events, reference: Events) -> float:
+    """How far the found beats may trail the reference, or lead it, because one side alone is pulses, which have feet."""
+    return _PULSE_DELAY_S * (("foot_s" in found) - ("foot_s" in reference)) if len(found) else 0.0
 
 
 def _sdnn(intervals: Array) -> float:
@@ -73,12 +79,13 @@ class BeatsMeasure(Measure):
     def score(self, found: Events | None, reference: Events, result: Mapping[str, Any]) -> Scores:
         found = _NO_BEATS if found is None else found
         beats = self.beats_of(reference)
-        middle_s, reach_s = sum(self.lags_s) / 2, (self.lags_s[1] - self.lags_s[0]) / 2
+        pulse_s = _pulse_lag_s(found, beats)
+        middle_s, reach_s = (sum(self.lags_s) + pulse_s) / 2, (self.lags_s[1] - self.lags_s[0] + abs(pulse_s)) / 2
         in_place = _match(found.times - middle_s, beats, max_lag_s=reach_s)["f1"]
-        scores = {"f1_in_place": in_place} | _detection(_match(found.times, beats))
+        scores = {"f1_in_place": in_place} | _detection(_match(found.times - pulse_s / 2, beats))
         if not has_sounds(reference):  # A labelled sound's middle is too coarse a clock for variability.
             true = _rmssd(intervals_of(beats))
-            shifted = found.times - _BEAT_DELAY_S
+            shifted = found.times - pulse_s / 2 - _BEAT_DELAY_S
             ours = _rmssd(intervals_of(found)[(shifted > beats.times[0]) & (shifted < beats.times[-1])])
             scores["rmssd_right"] = abs(ours - true) <= max(_HRV_SHARE * true, _RMSSD_FLOOR_S)
         elif "sounds" in result or not result:
@@ -89,7 +96,8 @@ class BeatsMeasure(Measure):
     def pairs(self, found: Events | None, reference: Events, result: Mapping[str, Any]) -> list[Pairs]:
         beats, found = self.beats_of(reference), _NO_BEATS if found is None else found
         steps, true_steps = intervals_of(found), intervals_of(beats)
-        scores, rows = _matched(Events({"time_s": found.times, "interval_s": steps}), beats, **self.matching)
+        times = found.times - _pulse_lag_s(found, beats) / 2
+        scores, rows = _matched(Events({"time_s": times, "interval_s": steps}), beats, **self.matching)
         rows = rows[np.isfinite(rows["reference_interval_s"])]
         lag = "a lag for each 30 s" if self.matching else "one lag for each recording"
         how = (
@@ -98,7 +106,7 @@ class BeatsMeasure(Measure):
             "beats lower the coverage and do not widen the limits."
         )
         sides = (1000 * rows[f"{side}_interval_s"] for side in ("found", "reference"))
-        times = found.times - np.nan_to_num(scores["lag_ms"]) / 1000
+        times = times - np.nan_to_num(scores["lag_ms"]) / 1000
         # Each found interval is placed by its middle, and counts if the reference is marked there.
         marked = np.isfinite(np.append(true_steps, np.nan)[np.searchsorted(beats.times, times - steps / 2)])
         steps = np.where(marked, steps, np.nan)

@@ -12,7 +12,7 @@ blocks:
     borderline_per_hour: 6
     sway_deg: 0.1
   method: {use: neck_accelerometer}
-  true_hrv: {type: HRV}
+  true_hrv: {use: hrv}
   true_spectral: {type: SpectralHRV}
   true_breathing: {type: BreathingRhythm}
   true_apnea: {type: EventsPerHour, kinds: [apnea, hypopnea]}
@@ -45,11 +45,13 @@ outputs:
   true_turns: sleeper.turns
   night: method.night
   hrv: method.hrv
+  nn: method.nn
   spectral_hrv: method.spectral_hrv
   breathing: method.breathing
   apnea: method.apnea
   snore: method.snore
   true_hrv: true_hrv
+  true_nn: true_hrv.nn
   true_spectral_hrv: true_spectral
   true_breathing: true_breathing.summary
   true_apnea: true_apnea
@@ -59,7 +61,7 @@ outputs:
   snore_score: snore_score
 headline:
   - hrv.mean_rate_bpm
-  - hrv.rmssd_ms
+  - nn.rmssd_ms
   - spectral_hrv.lf_ms2
   - spectral_hrv.hf_ms2
   - breathing.mean_rate_per_min

@@ -31,4 +31,5 @@ outputs:
   beats: correct
   rate: hrv.rate
   hrv: hrv.hrv
-headline: [hrv.mean_rate_bpm, hrv.sdnn_ms, hrv.rmssd_ms]
+  nn: hrv.nn
+headline: [hrv.mean_rate_bpm, nn.sdnn_ms, nn.rmssd_ms]

@@ -51,6 +51,18 @@ def test_beats_on_another_wave_are_not_in_place(score, lag_s, measure, in_place)
     assert (scores["rmssd_right"], scores["interval_error_ms"]) == (1, pytest.approx(0, abs=1e-6))
 
 
+@pytest.mark.parametrize(("delay_s", "in_place"), [(0.25, 1), (0.6, 1), (-0.3, 0)])
+@pytest.mark.parametrize("pulses", ["a.csv", "true.csv"])
+def test_pulses_may_trail_their_beats_on_either_side_but_not_lead_them(score, pulses, delay_s, in_place):
+    beats = 1.6 * BEATS
+    for name in ("a.csv", "true.csv"):
+        write(name, "time_s", beats)
+    write(pulses, "time_s,foot_s", beats + delay_s, beats + delay_s - 0.08)
+    scores = score("a.csv", "--reference", "true.csv")
+    assert scores["f1_in_place"] == in_place
+    assert scores["f1"] == 1 or not in_place
+
+
 def test_marks_that_move_to_another_wave_get_a_lag_for_each_window(score):
     beats = 0.5 + np.arange(90)
     write("a.csv", "time_s", beats)
