@@ -60,9 +60,9 @@ def on_grid(
     """
     origin_s, values = times[0] if origin_s is None else origin_s, intervals_ms if values is None else values
     first, last = math.ceil((times[0] - origin_s) * rate_hz), int((times[-1] - origin_s) * rate_hz)
-    grid = origin_s + np.arange(first, last + 1) / rate_hz
+    grid = origin_s + np.arange(first, last + 1.0) / rate_hz
     even, holes = spline(times, values, grid), times[1:] - times[:-1] > _SPLINE_HOLE / 1000 * intervals_ms[1:]
-    if not holes.any():
+    if not np.count_nonzero(holes):
         return grid, even, None
     in_hole = holes[np.minimum(times.searchsorted(grid, "right"), len(holes)) - 1]
     return grid, np.where(in_hole, np.interp(grid, times, values), even), 1.0 - in_hole
@@ -74,7 +74,8 @@ def trend_of(times: Array, values: Array, detrend: Detrending, smoothness: float
         return np.full(len(values), values.mean())
     if detrend == "linear":
         centred = times - times.sum() / len(times)
-        return np.asarray(values.sum() / len(values) + centred * (centred @ values / (centred @ centred)))
+        centred *= centred.dot(values) / centred.dot(centred)
+        return np.add(centred, values.sum() / len(values), out=centred)
     from scipy.linalg import solveh_banded
 
     # The upper bands of I + λ² DᵀD, where D takes second differences.
@@ -89,21 +90,34 @@ def _hann(times: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _taper(count: int, periodic: bool) -> Array:
-    return np.asarray(np.sin(np.pi * np.arange(count) / (count - 1 + periodic)) ** 2)
+def _taper(count: int, periodic: bool) -> tuple[Array, float]:
+    """Hann's window, and its energy."""
+    taper = np.sin(np.pi * np.arange(count) / (count - 1 + periodic)) ** 2
+    return taper, float(taper @ taper)
 
 
-def periodograms(
+def periodogram(
     segments: list[tuple[Array, Array | None]], rate_hz: float, points: int, count: int, periodic: bool
 ) -> Array:
-    """The first `count` lines of each segment's Hann periodogram of `points` points, scaled up for its holes."""
-    rows = np.zeros((len(segments), points))
+    """The first `count` lines of the sum of the segments' Hann periodograms of `points` points.
+
+    Each segment comes with where it has no hole, and is scaled up for its holes.
+    """
+    longest = max(len(even) for even, _ in segments)
+    size = 256 * math.ceil(longest / 128)  # Twice their length, so that no lag wraps around.
+    size = size if len(segments) * (points - size) > points + size else points
+    rows = np.zeros((len(segments), size))
     for row, (even, present) in zip(rows, segments, strict=True):
-        taper = _taper(len(even), periodic)
-        weight = taper @ taper if present is None else taper**2 @ present
-        row[: len(even)] = even * taper * math.sqrt(2 / (rate_hz * weight))
-    spectra = np.fft.rfft(rows)[:, :count]  # In one call, since numpy plans each call anew.
-    return np.asarray(spectra.real**2 + spectra.imag**2)
+        taper, weight = _taper(len(even), periodic)
+        weight = weight if present is None else taper**2 @ present
+        np.multiply(even, taper * math.sqrt(2 / (rate_hz * weight)), out=row[: len(even)])
+    spectra = np.fft.rfft(rows)[:, : count if size == points else None]
+    power: Array = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+    if size == points:
+        return power
+    # The fine lines follow from the summed autocorrelation, by one long transform in place of one for each segment.
+    lags = np.fft.irfft(power)[:longest]
+    return np.asarray(np.maximum(2 * np.fft.rfft(lags, points)[:count].real - lags[0], 0.0))
 
 
 def band_power(density: Array, frequencies: Array, band_hz: tuple[float, float], interpolate: bool = False) -> float:

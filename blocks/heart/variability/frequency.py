@@ -9,7 +9,7 @@ import numpy as np
 
 from dataflow.core import EVENTS, Array, Column, EventsSpec, Refusal, param
 
-from .densities import Detrending, band_power, lomb_scargle, on_grid, periodograms, trend_of
+from .densities import Detrending, band_power, lomb_scargle, on_grid, periodogram, trend_of
 from .measures import Accumulator, Figures, IntervalMeasure, Lacking
 
 _GRID_PER_TOP = 10  # The even grid's rate, over the top of the HF band: 4 Hz for people.
@@ -38,9 +38,10 @@ class _Spectrum(Accumulator):
         self.lengths_s = [math.inf, 0.0]  # The least and greatest of the segments.
 
     def add(self, times: Array, intervals_ms: Array, *columns_ms: Array) -> None:
-        known, segment_s = np.flatnonzero(np.isfinite(columns_ms[0])), self._block.segment_s
-        steps = times[known] - np.concatenate((self.times[-1:] if len(self.times) else [-math.inf], times[known]))[:-1]
-        known, cuts = known[steps > 0], np.flatnonzero(steps[steps > 0] > _BREAK * segment_s).tolist()
+        (known,), segment_s = np.isfinite(columns_ms[0]).nonzero(), self._block.segment_s
+        ends = np.concatenate((self.times[-1:] if len(self.times) else [-math.inf], times[known]))
+        rising = (steps := ends[1:] - ends[:-1]) > 0
+        known, cuts = known[rising], (steps[rising] > _BREAK * segment_s).nonzero()[0].tolist()
         for part, (first, stop) in enumerate(pairwise([0, *cuts, len(known)])):
             rows = known[first:stop]
             if part:
@@ -93,12 +94,12 @@ class _Spectrum(Accumulator):
             return
         if block.method == "welch":
             points, segments = round(block.grid_hz / frequencies[1]), [self._even(*one) for one in usable]
-            densities = periodograms(segments, block.grid_hz, points, len(frequencies), periodic=False)
+            summed = periodogram(segments, block.grid_hz, points, len(frequencies), periodic=False)
         else:
-            densities = np.array([self._lomb_scargle(rows) for rows, _, _ in usable])
+            summed = np.sum([self._lomb_scargle(rows) for rows, _, _ in usable], axis=0)
         too_slow = [block.bands[band][1] for band, needed_s in block.shortest_s.items() if run_s < needed_s]
         lines = slice(frequencies.searchsorted(max(too_slow, default=0.0)), None)
-        self.energy[lines] += length_s * densities[:, lines].sum(axis=0)
+        self.energy[lines] += length_s * summed[lines]
         self.weight_s[lines] += length_s * len(usable)
         self.used_s, self.segments = self.used_s + length_s * len(usable), self.segments + len(usable)
         self.lengths_s = [min(self.lengths_s[0], length_s), max(self.lengths_s[1], length_s)]
@@ -136,7 +137,7 @@ class _Spectrum(Accumulator):
         self._end_run()
         found, density = Figures(), self.density
         for band, (low_hz, high_hz) in self._block.bands.items():
-            within = slice(*self._frequencies.searchsorted((low_hz, high_hz)))
+            within = slice(*self._frequencies.searchsorted((low_hz, high_hz)).tolist())
             power = band_power(density, self._frequencies, (low_hz, high_hz), self._block.definition == "kubios")
             if math.isnan(power):
                 found[f"{band}_ms2"] = found[f"{band}_peak_hz"] = self._why_not(band)

@@ -114,25 +114,26 @@ class IntervalMeasure(Block):
 
     def _windows(self, window_s: float) -> Events:
         """A row for each window that has ended and holds a beat."""
-        rows = []
-        while len(self.times):
-            self.next_window = max(self.next_window, math.floor((self.times[0] - window_s) / self.step_s))
+        rows, first, times, known_ms = [], 0, self.times, np.nan_to_num(self.intervals_ms)
+        series = [times, self.intervals_ms, *(self.detrended_ms.get(name, self.intervals_ms) for name in self.columns)]
+        while first < len(times):
+            self.next_window = max(self.next_window, math.floor((times.item(first) - window_s) / self.step_s))
             start_s = self.next_window * self.step_s
-            first, stop = self.times.searchsorted((start_s, start_s + window_s))
-            times, intervals_ms = self.times[first:stop], self.intervals_ms[first:stop]
-            self.times, self.intervals_ms = self.times[first:], self.intervals_ms[first:]
-            self.detrended_ms = {name: values[first:] for name, values in self.detrended_ms.items()}
+            first, stop = times.searchsorted((start_s, start_s + window_s)).tolist()
             if start_s + window_s > self.until_s:
                 break
             self.next_window += 1
-            if len(times):
-                row = {"start_s": start_s, "end_s": start_s + window_s} | dict.fromkeys(self.units, math.nan)
-                if intervals_ms.sum(where=intervals_ms > 0) >= _LEAST_COVERAGE * 1000 * window_s:
-                    columns_ms = (self.detrended_ms.get(name, intervals_ms)[: len(times)] for name in self.columns)
-                    (window := self.accumulator()).add(times, intervals_ms, *columns_ms)
-                    row |= {name: value for name, value in window.figures().items() if not isinstance(value, Lacking)}
-                rows.append(row)
-        return Events.from_rows(rows)
+            if first < stop:
+                values = [math.nan] * len(self.units)
+                if known_ms[first:stop].sum() >= _LEAST_COVERAGE * 1000 * window_s:
+                    (window := self.accumulator()).add(*[one[first:stop] for one in series])
+                    figures = map(window.figures().__getitem__, self.units)
+                    values = [math.nan if isinstance(one, Lacking) else one for one in figures]
+                rows.append([start_s, start_s + window_s, *values])
+        self.times, self.intervals_ms = times[first:], self.intervals_ms[first:]
+        self.detrended_ms = {name: values[first:] for name, values in self.detrended_ms.items()}
+        names = "start_s", "end_s", *self.units
+        return Events(dict(zip(names, np.reshape(rows, (-1, len(names))).T.copy(), strict=True)))
 
     def finish(self) -> tuple[Any, ...]:
         summary, figures, lacking = Summary(), self.whole.figures(), dict[str, list[str]]()

@@ -1,6 +1,7 @@
 """The Poincaré plot's axes, the entropies, and detrended fluctuation analysis."""
 
 import math
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,8 @@ from dataflow.core import EVENTS, Array, Column, EventsSpec, Refusal, kernel, pa
 
 from .measures import Accumulator, Figures, IntervalMeasure, Lacking, too_few
 from .moments import add_all, statistics
+
+Counts = NDArray[np.int64]
 
 _FEWEST_PAIRS = 10
 _FEWEST_FOR_ENTROPY = 100
@@ -48,31 +51,38 @@ class PoincareHRV(IntervalMeasure):
 
 
 @kernel
-def _count_matches(x: Array, length: int, tolerance: float, short: NDArray[np.int32], long: NDArray[np.int32]) -> None:
-    """For the templates of `length` and `length + 1` values from each place on, count the others that match them.
+def _count_matches(templates: Array, tolerance: float, counts: Counts, alike: Counts) -> None:
+    """For each template, count the others that match it without their last value, `counts[0]`, and with it.
 
-    `x` ends with a NaN. A template that holds a NaN matches none.
+    A template is a column, and they are sorted by their first value, so that only close neighbours can match.
+    A NaN matches nothing. `alike` is room to work in.
     """
-    count = len(x) - length
-    near, alike = np.zeros(len(x), np.int32), np.zeros(len(x), np.int32)
-    # One lag at a time, in loops so plain that they use the processor's vectors.
-    for lag in range(1, count):
-        pairs, later, later_short, later_long = count - lag, x[lag:], short[lag:], long[lag:]
-        for i in range(pairs + length):
-            near[i] = abs(x[i] - later[i]) <= tolerance
-        for i in range(pairs):
-            alike[i] = near[i]
-        for k in range(1, length):
-            shifted = near[k:]
-            for i in range(pairs):
-                alike[i] &= shifted[i]
-        shifted = near[length:]
-        for i in range(pairs):
-            short[i] += alike[i]
-            long[i] += alike[i] & shifted[i]
-        for i in range(pairs):
-            later_short[i] += alike[i]
-            later_long[i] += alike[i] & shifted[i]
+    firsts, last, stop = templates[0], templates[-1], 0
+    for one in range(len(firsts)):
+        while stop < len(firsts) and firsts[stop] - firsts[one] <= tolerance:
+            stop += 1
+        # The loops over the neighbours are so plain that they use the processor's vectors.
+        count, short, long = stop - one - 1, counts[0, one + 1 :], counts[1, one + 1 :]
+        for k in range(count):
+            alike[k] = 1
+        for row in range(1, len(templates) - 1):
+            own, others = templates[row, one], templates[row, one + 1 :]
+            for k in range(count):
+                alike[k] &= abs(others[k] - own) <= tolerance
+        own, others, shorts, longs = last[one], last[one + 1 :], 0, 0
+        for k in range(count):
+            longer = alike[k] & (abs(others[k] - own) <= tolerance)
+            short[k] += alike[k]
+            long[k] += longer
+            shorts, longs = shorts + alike[k], longs + longer
+        counts[0, one] += shorts
+        counts[1, one] += longs
+
+
+def _matches(templates: Array, tolerance: float) -> Counts:
+    counts = np.zeros((3, templates.shape[1]), np.int64)
+    _count_matches(templates, tolerance, counts, counts[2])
+    return counts[:2]
 
 
 def _entropies(values: Array, length: int, share: float, all_templates: bool) -> tuple[float, float]:
@@ -80,23 +90,21 @@ def _entropies(values: Array, length: int, share: float, all_templates: bool) ->
     known = values[~np.isnan(values)]
     centred = known - known.sum() / len(known)
     x, tolerance = np.concatenate((values, [np.nan])), share * math.sqrt(centred @ centred / (len(known) - 1))
-    short, long = np.zeros((2, len(x) - length), np.int32)
-    _count_matches(x, length, tolerance, short, long)
-    if tolerance < _NOTHING_MS or not (matches := int(long.sum(dtype=np.int64))):
+    templates = x[values[: len(x) - length].argsort() + np.arange(length + 1)[:, None]]
+    if len(known) < len(values):
+        templates = templates.compress(np.isfinite(templates[:-1]).all(axis=0), axis=1)
+    (short, long), ending = _matches(templates, tolerance), np.isnan(templates[-1])
+    if tolerance < _NOTHING_MS or not (matches := int(long.sum())):
         return math.nan, math.nan
-    lacking = np.concatenate(([0], np.isnan(x).cumsum()))
-    whole_short, whole_long = (lacking[size:][: len(short)] == lacking[: len(short)] for size in (length, length + 1))
-    counts = short[whole_short], long[whole_long]
-    phi = [np.log(n + 1.0).sum() / len(n) - math.log(len(n)) for n in counts]
+    counts = short, long[~ending]
+    phi = [np.log1p(n).sum() / len(n) - math.log(len(n)) for n in counts]
     if all_templates:
         shares = [n.mean() / (len(n) - 1) for n in counts]
         return math.log(shares[0] / shares[1]), float(phi[0] - phi[1])
     # Sample entropy counts only the short templates that can be continued. The others lie before a gap or the end.
-    ending = np.flatnonzero(whole_short & ~whole_long)
-    continued = int(short.sum(dtype=np.int64)) - 2 * int(short[ending].sum(dtype=np.int64))
-    if len(ending) > 1:  # Matches between two of these were taken off twice.
-        templates = x[ending[:, None] + np.arange(length)]
-        continued += sum(int((np.abs(templates - one).max(axis=1) <= tolerance).sum()) - 1 for one in templates)
+    continued = int(short.sum()) - 2 * int(short @ ending)
+    if len(short) - len(counts[1]) > 1:  # Matches between two of these were taken off twice.
+        continued += int(_matches(templates.compress(ending, axis=1), tolerance).sum())
     return math.log(continued / matches), float(phi[0] - phi[1])
 
 
@@ -179,17 +187,26 @@ def _add_boxes(
     for place, size in enumerate(sizes):
         hop, needed = (size // 2, size + 1) if overlap else (size, size)
         earliest = max(0, first + new - needed + 1)
+        per_value, per_moment = 1 / size, 12 / (size**3 - size)
         for start in range((earliest + hop - 1) // hop * hop - first, len(x) - needed + 1, hop):
             level = total = moment = squares = 0.0
-            box, offset = x[start : start + size], -(size - 1) / 2
-            for value in box:
-                level += value - box[0]  # Any constant may be taken off, as a line is fitted.
+            base, offset = x[start], -(size - 1) / 2
+            for k in range(np.uint64(start), np.uint64(start + size)):  # Unsigned, which spares a test of the sign.
+                level += x[k] - base  # Any constant may be taken off, as a line is fitted.
                 total += level
                 moment += level * offset
                 offset += 1
                 squares += level * level
-            variances[place] += (squares - total**2 / size - 12 * moment**2 / (size**3 - size)) / size
+            variances[place] += (squares - total * total * per_value - moment * moment * per_moment) * per_value
             boxes[place] += 1
+
+
+@lru_cache(maxsize=16)
+def _slope_weights(low: int, high: int) -> Array:
+    """Their product with some values is the least-squares slope of those against the logarithms of these sizes."""
+    across = np.log(np.arange(low, high + 1))
+    across -= across.mean()
+    return np.asarray(across / (across @ across))
 
 
 class _Fluctuations(Accumulator):
@@ -216,15 +233,13 @@ class _Fluctuations(Accumulator):
     def figures(self) -> Figures:
         (sizes, fluctuations), found = self.curve(), Figures()
         for name, (low, high) in self._ranges.items():
-            within = (sizes >= low) & (sizes <= high)
+            within = slice(low - self._sizes[0], high + 1 - self._sizes[0])
             if lacking := too_few(self.count, self._fewest_boxes * min(high, low + _FEWEST_SIZES - 1) - 1):
                 found[name] = lacking
             elif fluctuations[within].min() < _NOTHING_MS:
                 found[name] = _FLAT
             else:
-                across = np.log(sizes[within])
-                across -= across.sum() / len(across)
-                found[name] = float(across @ np.log(fluctuations[within]) / (across @ across))
+                found[name] = float(_slope_weights(low, int(sizes[within][-1])).dot(np.log(fluctuations[within])))
         return found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dataflow.core import EVENTS, SUMMARY, Array, Block, Column, Events, EventsSpec, Summary, SummarySpec, param
 
-from .densities import band_power, periodograms, spline, trend_of
+from .densities import band_power, periodogram, spline, trend_of
 
 # Each band's edges in Hz, and the shortest unbroken stretch that can show it, in seconds.
 _BANDS = {"lf": (0.04, 0.15, 120.0), "hf": (0.15, 0.4, 60.0), "baroreflex_proxy": (0.07, 0.13, 120.0)}
@@ -163,6 +163,6 @@ def _density(times: Array, intervals_ms: Array) -> Array:
     grid = np.arange(times[0], times[-1], 1 / _GRID_HZ)
     even = spline(times, intervals_ms, grid)
     rest = even - trend_of(grid, even, "linear", 0.0)
-    density: Array = periodograms([(rest, None)], _GRID_HZ, _FFT_POINTS, len(_FREQUENCIES), periodic=True)[0]
+    density = periodogram([(rest, None)], _GRID_HZ, _FFT_POINTS, len(_FREQUENCIES), periodic=True)
     density[0] /= 2  # 0 Hz has no twin among the negative frequencies.
     return density
