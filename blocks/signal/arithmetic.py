@@ -219,7 +219,7 @@ class Integral(Block):
         return Loop(_integrate, self._constants, self.state)
 
 
-@kernel(interpret_up_to=20_000)
+@kernel(interpret_up_to=150_000)
 def _moving_mean(x: Array, ring: Array, state: Array, delay: int) -> Array:
     """`state` holds the ring's next place, the sum and count of the samples present in it, and this lap's sum."""
     y = np.empty(len(x))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 
+at_once = False  # Set for a live run, which can wait at its start but must not stall later.
 _listeners: list[Callable[[str], object]] = []
 _cache_faults: list[Exception] = []
 

@@ -71,6 +71,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         self._entries = _Entries(Path(self.cache_path), name, fingerprint)
 
+    @property
+    def has_entries(self) -> bool:
+        return any(self._entries.folder.glob(f"{self._entries.current}-*.nbc"))
+
     def load_overload(self, *given: Any, **named: Any) -> Any:
         try:
             return self._load(*given, **named)

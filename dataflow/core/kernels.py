@@ -1,14 +1,16 @@
 """Per-sample loops, compiled by numba on first use and cached on disk."""
 
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial, update_wrapper
 from types import FunctionType
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from dataflow.core.compiling import announce_no_cache
+from dataflow.core import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 _PREPARING = threading.RLock()
@@ -24,15 +26,25 @@ class _Kernel:
         self.options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True} | options
         self.compiled: Any = None
         self._inner: Any = None
+        self._cached: Any = None
         self._rows_left = interpret_up_to
 
     def __call__(self, *args: Any) -> Any:
-        if self._rows_left > 0 and self.compiled is None:
+        if self._rows_left > 0 and self.compiled is None and not compiling.at_once and not self._is_at_hand:
             self._rows_left -= max(1, len(args[0]))
             if self._rows_left >= 0:
-                with np.errstate(all="ignore"):
+                before = [(one, one.copy()) for one in args if isinstance(one, np.ndarray) and one.flags.writeable]
+                # Python refuses the root of a negative number and the like, where machine code gives NaN.
+                with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
                     return self._interpreted(*args)
+                for one, was in before:
+                    one[...] = was
         return (self.compiled or self.compile())(*args)
+
+    @cached_property
+    def _is_at_hand(self) -> bool:
+        """Whether its machine code is on disk and numba is loaded, so that Python would only be slower."""
+        return "numba" in sys.modules and bool(getattr(getattr(self._outer(), "_cache", None), "has_entries", False))
 
     @cached_property
     def _interpreted(self) -> Any:
@@ -47,13 +59,18 @@ class _Kernel:
     def compile(self, variant: str = "") -> Any:
         with _PREPARING:
             if self.compiled is None:
-                outer = self._prepared()
-                if hasattr(outer, "py_func"):  # It has not, if NUMBA_DISABLE_JIT is set.
-                    _keep_on_disk(outer, variant)
-                self.compiled = outer
+                self.compiled = outer = self._outer(variant)
                 if (scope := self.function.__globals__).get(self.function.__name__) is self:
                     scope[self.function.__name__] = outer  # Later calls skip this wrapper.
         return self.compiled
+
+    def _outer(self, variant: str = "") -> Any:
+        with _PREPARING:
+            if self._cached is None:
+                self._cached = self._prepared()
+                if hasattr(self._cached, "py_func"):  # It has not, if NUMBA_DISABLE_JIT is set.
+                    _keep_on_disk(self._cached, variant)
+            return self._cached
 
     def inner(self) -> Any:
         with _PREPARING:
@@ -98,7 +115,7 @@ def _keep_on_disk(dispatcher: Any, variant: str) -> None:
 
         keep_on_disk(dispatcher, variant)
     except Exception as error:  # The cache uses numba's private names, which any release of numba may change.
-        announce_no_cache(error)
+        compiling.announce_no_cache(error)
 
 
 def callable_from_kernels(value: Any) -> Any:
@@ -121,6 +138,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Mark a function for `numba.njit`, without importing numba until it is called. Options go to `njit`.
 
     With `interpret_up_to=N` it runs as plain Python until its first arguments have held N rows in all, so that a short
-    recording does not wait for the compiler. That suits loops over events, not over samples.
+    recording does not wait for the compiler, unless its code is on disk already. Give that only to a kernel without
+    `fastmath`, which rounds as Python does.
     """
     return partial(_Kernel, **options) if function is None else _Kernel(function, **options)

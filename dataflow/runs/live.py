@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from dataflow.core import compiling
 from dataflow.core.errors import UsageError
 from dataflow.engine.result import Result
 from dataflow.engine.stream import Stream
@@ -40,6 +41,7 @@ class LiveRun:
     """
 
     def __init__(self, pipeline: Pipeline, source: LiveSource, keeping: Keeping) -> None:
+        compiling.at_once = True
         self.stream = pipeline.stream_of(source.specs)
         self._source, self._keeping = source, keeping
         self._saved_at: float | None = None

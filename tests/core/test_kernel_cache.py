@@ -30,6 +30,22 @@ def test_a_change_in_another_file_or_a_damaged_entry_compiles_again(tmp_path, mo
     assert run(factor=300, step=7) == ["307.0", "1"]
 
 
+def test_a_kernel_is_interpreted_only_while_that_is_quicker_and_gives_what_machine_code_does(tmp_path, monkeypatch):
+    def run(values, setup="pass"):
+        script = f"import numba, numpy as np, roots; {setup}; x = np.array({values}, float); roots.add_roots(x)"
+        script += "; print(x.tolist(), hasattr(roots.add_roots, 'py_func'))"
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).strip()
+
+    body = "def add_roots(x):\n    for k in range(len(x)):\n        x[k] += math.sqrt(x[k])\n"
+    (tmp_path / "roots.py").write_text(f"import math\n{HEAD}@kernel(interpret_up_to=3)\n{body}")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    assert run([4, 9]) == "[6.0, 12.0] False"
+    assert run([4, -1]) == "[6.0, nan] True"  # Python refuses this root, after it has changed the first value.
+    assert run([4, 9]) == "[6.0, 12.0] True"  # The code is on disk now.
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "other"))
+    assert run([4], "import dataflow.core.compiling as live; live.at_once = True") == "[6.0] True"
+
+
 @pytest.mark.parametrize(
     "change",
     [

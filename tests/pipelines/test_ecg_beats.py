@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import dataflow
+from blocks.heart.qrs import detect as qrs
 from blocks.simulators.ecg import ECGSimulator
 from dataflow.core.errors import PipelineError
 from dataflow.io.feeding.inputs import read_signal
@@ -229,3 +230,17 @@ def test_a_complex_that_shrinks_for_one_beat_is_found(detect, share):
     times = np.arange(len(samples)) / RATE_HZ
     shrinking = 1 - (1 - share) * np.exp(-(((times - beats["time_s"][20]) / 0.4) ** 6))
     assert_finds(detect(samples * shrinking)["beats"]["time_s"], beats["time_s"])
+
+
+def test_a_short_first_run_in_plain_python_equals_the_compiled_one_to_the_last_bit(monkeypatch):
+    ecg = ECGSimulator(duration_s=40, noise_mv=0.15, hum_mv=0.1, ectopic_share=0.15)()[0]
+    ecg.samples[5000:5400], ecg.samples[9000:9900] = np.nan, 0.0
+    pipeline, found = dataflow.load("ecg_beats"), []
+    kernels = {name: getattr(one := getattr(qrs, name), "kernel", one) for name in ("find_waves", "_beats")}
+    for form in (lambda one: one._interpreted, lambda one: one.compile()):
+        for name, one in kernels.items():
+            monkeypatch.setattr(qrs, name, form(one))
+        with np.errstate(all="ignore"):
+            found.append(pipeline.run(ecg)["beats"].columns)
+    assert len(found[0]["time_s"]) > 35
+    np.testing.assert_equal(*map(dict, found))

@@ -165,7 +165,7 @@ class QRSDetect(Block):
         return Events(columns, (cells * CELL_S - REACH_S) / self.speed)
 
 
-@kernel
+@kernel(interpret_up_to=1500)
 def _beats(
     waves: Array,
     ecg: Array,

@@ -27,7 +27,7 @@ def no_mean_beat() -> Array:
     return np.append(np.zeros(_POINTS), _PATIENCE)
 
 
-@kernel(fastmath={"reassoc"})
+@kernel
 def _correlation(points: Array, first: int, mean: Array) -> float:
     total = squares = product = mean_squares = 0.0
     for k in range(_POINTS):

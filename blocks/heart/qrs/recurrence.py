@@ -17,7 +17,7 @@ _T_HEIGHT = 0.2  # What a T wave counts for, as a share of its complex.
 _CYCLE_S = 2.5
 
 
-@kernel(fastmath={"reassoc"})
+@kernel
 def likeness(waves: Array, one: int, other: int) -> float:
     """The correlation of two waves, laid over each other at their tops or at their bottoms."""
     tops = bottoms = 0.0

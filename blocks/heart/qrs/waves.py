@@ -35,7 +35,7 @@ _ONSET_QUIET_S = 0.016  # Longer than the turn at the tip of a Q or R wave.
 _ONSET_REACH_S = 0.15
 
 
-@kernel
+@kernel(interpret_up_to=400_000)
 def find_waves(
     ecg: Array, energy: Array, raw: Array, first: int, start: int, stop: int, rate_hz: float, lag_s: float
 ) -> Array:
@@ -90,7 +90,7 @@ def _surroundings(energy: Array, k: int, side: int, rate_hz: float) -> tuple[flo
     return math.sqrt(max(lowest, 0.0)), math.sqrt(highest)
 
 
-@kernel(fastmath={"reassoc"})
+@kernel
 def _travel(ecg: Array, rounding: float) -> tuple[float, int]:
     """The sum of a stretch's steps, and how many of them are more than rounding."""
     travel, moves, later = 0.0, 0, ecg[1:]
@@ -136,7 +136,7 @@ def _vertex(ecg: Array, k: int, low: int, high: int) -> float:
     return float((before - after) / (before + after) / 2) if before * after > 0 else 0.0
 
 
-@kernel(fastmath={"reassoc", "arcp"})
+@kernel
 def _shape(ecg: Array, k: int, rate_hz: float, shape: Array) -> None:
     """The wave around sample k without its mean and trend, at unit length: products of two are correlations."""
     middle = (SHAPE_POINTS - 1) / 2
