@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blocks.signal.sliding import widened
 from dataflow.core import (
     EVENTS,
     SIGNAL,
@@ -75,15 +76,13 @@ class SnoreDetect(Windowed):
         return Events.from_rows(rows)
 
     def _bursts(self, power: Signal) -> list[tuple[float, float]]:
-        from scipy.ndimage import maximum_filter1d
-
         present = np.sort(power.samples[np.isfinite(power.samples)])
         if not len(present):
             return []
         self.loudest = max(self.loudest, float(present[-1]))
         background = max(present[int(_FLOOR_QUANTILE * len(present))], _SILENCE * self.loudest)
         floor = background * 10 ** (self.above_floor_db / 10)
-        peak = maximum_filter1d(np.fmax(power.samples, 0.0), 2 * self.spec.samples(_PEAK_REACH_S) + 1)
+        peak = widened(np.fmax(power.samples, 0.0), self.spec.samples(_PEAK_REACH_S))
         runs = true_runs(power.samples > np.maximum(floor, peak * 10 ** (-self.below_peak_db / 10)))
         return [
             (power.start_s + run.start / power.rate_hz, power.start_s + run.stop / power.rate_hz)

@@ -38,7 +38,7 @@ def _match(times: Array, reference: Events, **params: Any) -> Scores:
 
 
 def _pulse_lag_s(found: Events, reference: Events) -> float:
-    """How far the found beats may trail the reference, or lead it, because one side alone is pulses, which have feet."""
+    """How far the found beats may trail the reference, or lead it, if only one side is pulses, which have feet."""
     return _PULSE_DELAY_S * (("foot_s" in found) - ("foot_s" in reference)) if len(found) else 0.0
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from dataflow.core import Array, Block, Loop, Refusal, SampleBuffer, SignalSpec, State, kernel, param
 
+from .sliding import fill_products
+
 _STOP_DB = 70.0
 _KAISER_BETA = 0.1102 * (_STOP_DB - 8.7)
 # The band that comes through flat and free of aliases, as a share of the lower of the two rates.
@@ -43,53 +45,31 @@ def _delay(factor: int) -> int:
     return sum(reach * (stages[0][0] if place else 1) for place, (_, reach) in enumerate(stages))
 
 
-@kernel
-def _filter_and_pick(x: Array, taps: Array, held: Array, first: int, factor: int, y: Array) -> None:
-    """The filter's output at x[first], x[first + factor] and so on. `held` begins with the samples before x."""
-    past = len(taps) - 1
-    for k in range(min(past, len(x))):
-        held[past + k] = x[k]
-    early = min(len(y), max(0, (past - first + factor - 1) // factor))  # So many outputs reach back before x.
-    _dot_products(held[first:], taps, factor, y[:early])
-    _dot_products(x[first + early * factor - past :], taps, factor, y[early:])
-    newest = held[len(x) :] if len(x) < past else x[len(x) - past :]
-    for k in range(past):
-        held[k] = newest[k]
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def _dot_products(x: Array, taps: Array, factor: int, y: Array) -> None:
-    """y[k] = taps · x[k · factor :], four at a time, so that each tap is loaded once for all four.
-
-    Too few are made up by repeating the last. Then every sum is rounded alike, wherever a chunk ends.
-    """
-    last = len(y) - 1
-    for k0 in range(0, len(y), 4):
-        k1, k2, k3 = min(k0 + 1, last), min(k0 + 2, last), min(k0 + 3, last)
-        x0, x1, x2, x3 = x[k0 * factor :], x[k1 * factor :], x[k2 * factor :], x[k3 * factor :]
-        y0 = y1 = y2 = y3 = 0.0
-        for place in range(len(taps)):
-            tap = taps[place]
-            y0, y1, y2, y3 = y0 + tap * x0[place], y1 + tap * x1[place], y2 + tap * x2[place], y3 + tap * x3[place]
-        y[k0], y[k1], y[k2], y[k3] = y0, y1, y2, y3
-
-
 class _DecimatingStage(State):
     """A symmetric low-pass that is worked out only at the samples that are kept."""
 
     def __init__(self, factor: int, reach: int) -> None:
         taps = _windowed_sinc(factor, reach)
         self._taps, self._factor, self._reach = taps / taps.sum(), factor, reach
-        self.held = np.zeros(4 * reach)
+        self.held = np.zeros(4 * reach)  # The samples before the next chunk, and room for as many of it.
         self.wait = reach  # The place in the next chunk of the sample that completes an output.
         self.begun = False
 
     def process(self, x: Array) -> Array:
         if not self.begun and len(x):
             self.held[:], self.begun = x[0], True
-        y = np.empty(max(0, (len(x) - self.wait + self._factor - 1) // self._factor))
-        _filter_and_pick(x, self._taps, self.held, self.wait, self._factor, y)
-        self.wait += len(y) * self._factor - len(x)
+        held, first, factor, past, count = self.held, self.wait, self._factor, 2 * self._reach, len(x)
+        y = np.empty(max(0, (count - first + factor - 1) // factor))
+        if count <= past:
+            held[past : past + count] = x
+            fill_products(held[first:], self._taps, factor, y)
+            held[:past] = held[count : past + count]
+        else:  # Only the outputs that reach back before x need the two joined.
+            held[past:], early = x[:past], max(0, (past - first + factor - 1) // factor)
+            fill_products(held[first:], self._taps, factor, y[:early])
+            fill_products(x[first + early * factor - past :], self._taps, factor, y[early:])
+            held[:past] = x[-past:]
+        self.wait += len(y) * factor - count
         return y
 
     def finish(self, x: Array) -> Array:

@@ -12,6 +12,7 @@ _PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 _PAIR = 11  # Constants for each pair of sections: five for each, and their gain at 0 Hz.
 # A state that has decayed this far becomes zero, long before it is a subnormal number, which is slow to work with.
 _NEGLIGIBLE = 1e-100
+_MISSING = np.full(1, np.nan)
 
 
 @kernel(fastmath={"contract"})
@@ -40,31 +41,6 @@ def _run_sections(x: Array, pairs: Array, state: Array, y: Array) -> None:
             z0, z1 = (b1 * u + z1) + a1 * z0, (b2 * u + 0.0) + a2 * z0
             z2, z3 = (d1 * v + z3) + e1 * z2, (d2 * v + 0.0) + e2 * z2
         z[0], z[1], z[2], z[3], z[4] = z0, z1, z2, z3, level
-
-
-@kernel
-def _run_both_ways(x: Array, edges: NDArray[np.int64], pairs: Array, state: Array, spare: Array, y: Array) -> None:
-    """Only the forward pass over what a window decides moves the state on. The backward pass starts unsettled.
-
-    The loops are written out, since numba takes long to compile numpy's ways of copying and filling.
-    """
-    for window in range(len(edges)):
-        begin, to, end = edges[window, 1], edges[window, 2], edges[window, 3]
-        forward, backward = np.empty(end - begin), np.empty(end - begin)
-        _run_sections(x[begin:to], pairs, state, forward)
-        for pair in range(len(state)):
-            for k in range(state.shape[1]):
-                spare[pair, k] = state[pair, k]
-        _run_sections(x[to:end], pairs, spare, forward[to - begin :])
-        for k in range(len(forward)):
-            backward[k] = forward[len(forward) - 1 - k]
-        for pair in range(len(state)):
-            for k in range(state.shape[1]):
-                spare[pair, k] = np.nan
-        _run_sections(backward, pairs, spare, backward)
-        decided = y[begin - edges[0, 1] :]
-        for k in range((to if window + 1 < len(edges) else end) - begin):
-            decided[k] = backward[len(backward) - 1 - k]
 
 
 def _recurrence(section: list[float]) -> list[float]:
@@ -107,6 +83,16 @@ class SosFilter(State):
 
     def both_ways(self, x: Array, edges: NDArray[np.int64]) -> Array:
         """Successive windows, each filtered forward and then backward: what they decide, and the last one's rest."""
-        y = empty(edges[-1, 3] - edges[0, 1])
-        _run_both_ways(x, edges, self._pairs, self.state, empty(self.state.shape), y)
-        return y
+        begin, to, end = edges[0, 1], *edges[-1, 2:]
+        forward = empty(end)
+        _run_sections(x[begin:to], self._pairs, self.state, forward[begin:to])
+        _run_sections(x[to:end], self._pairs, self.state.copy(), forward[to:])  # This part is not decided yet.
+        # All windows go backward in one pass, each behind a missing sample, at which the filter starts again.
+        windows = edges[:, 1:].tolist()
+        backward = np.concatenate([part for a, _, b in windows for part in (_MISSING, forward[a:b][::-1])])
+        _run_sections(backward, self._pairs, np.full_like(self.state, np.nan), backward)
+        windows[-1][1], stop, decided = end, 0, []
+        for a, own, b in windows:
+            stop += 1 + b - a
+            decided.append(backward[stop - (own - a) : stop][::-1])
+        return np.concatenate(decided)

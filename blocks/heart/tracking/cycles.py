@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dataflow.core import Array, kernel
+from blocks.signal.sliding import sliding_products
+from dataflow.core import Array
 
 from .frames import Flags, Frames, Places, around_each, middle
 
@@ -93,13 +94,12 @@ def template_match(frames: Frames, beats: Places, before: int, after: int, systo
     count, length, split = len(frames), len(template), before + 2 * systole // 3 if systole else len(template)
     padded, energy = np.zeros((count + length, len(weights))), np.zeros(count + length + 1)
     padded[before : before + count] = frames.features
-    np.cumsum(padded**2 @ weights, out=energy[1:])
+    (padded**2 @ weights).cumsum(out=energy[1:])
     # At the window's ends, only the part of the template that lies within it counts.
-    sizes = np.append(0.0, np.cumsum(template**2 @ weights))
-    edge = before - np.arange(count)
-    first, last = edge.clip(0, length), (edge + count).clip(0, length)
+    sizes = np.concatenate(([0.0], (template**2 @ weights).cumsum()))
+    first, last, share = _overlaps(count, before, length)
     size = sizes[last] - sizes[first] + 1e-12
-    scale = (last - first) * ((1 + _QUIET) / length) / ((energy[length:-1] - energy[:count] + _QUIET * size) * size)
+    scale = (1 + _QUIET) * share / ((energy[length:-1] - energy[:count] + _QUIET * size) * size)
     weighted, flat, channels = (template * weights).ravel(), padded.ravel(), len(weights)
     match = sliding_products(flat, weighted[: split * channels], channels, count)
     if systole:
@@ -113,20 +113,12 @@ def template_match(frames: Frames, beats: Places, before: int, after: int, systo
     return np.asarray(match * np.sqrt(np.abs(scale)))
 
 
-def sliding_products(x: Array, template: Array, step: int, count: int) -> Array:
-    """template · x[k · step :], for k up to `count`."""
-    y = np.empty(count)
-    _products(x, template, step, y)
-    return y
-
-
-@kernel(fastmath=True)
-def _products(x: Array, template: Array, step: int, y: Array) -> None:
-    for frame in range(len(y)):
-        seen, product = x[frame * step :], 0.0
-        for k in range(len(template)):
-            product += seen[k] * template[k]
-        y[frame] = product
+@lru_cache(maxsize=32)
+def _overlaps(count: int, before: int, length: int) -> tuple[Places, Places, Array]:
+    """For a template at each of `count` frames: its first row within them, the row after its last, and that share."""
+    edge = before - np.arange(count)
+    first, last = edge.clip(0, length), (edge + count).clip(0, length)
+    return first, last, (last - first) / length
 
 
 def distances(these: Array | Places, those: Array | Places) -> Array:

@@ -45,11 +45,13 @@ def describe(envelopes: Array, present: Flags, vibration: bool) -> Any:
     roots = (roots if bands == BANDS else roots @ _spread(bands)) / (roots.max(initial=0.0) or 1.0)
     levels = smoothed(roots, _LEVEL_SPAN)
     levels = (levels if whole else levels / np.maximum(smoothed(weight, _LEVEL_SPAN), 1e-3)) ** 2 + 1e-12
-    total = levels @ np.ones((BANDS, BANDS))
+    levels, roots = levels.astype(np.float32), roots.astype(np.float32)
+    total = levels @ np.ones((BANDS, BANDS), np.float32)
     described = np.empty((len(roots), INPUTS), np.float32)
-    described[:, :BANDS] = np.log((roots**2 / (levels + 1e-4 * total) + _QUIETEST).astype(np.float32))
-    described[:, BANDS : 2 * BANDS] = 0.5 * np.log((BANDS * levels / total + _FAINTEST_BAND).astype(np.float32))
-    described[:, 2 * BANDS :] = 1.0, vibration, bands == 1
+    described[:, :BANDS] = np.log(roots * roots / (levels + 1e-4 * total) + _QUIETEST)
+    described[:, BANDS : 2 * BANDS] = 0.5 * np.log(BANDS * levels / total + _FAINTEST_BAND)
+    for column, flag in enumerate((True, vibration, bands == 1), 2 * BANDS):
+        described[:, column] = flag
     described[~present] = 0.0
     return described
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocks.signal.sliding import sliding_median
 from dataflow.core import Array, true_runs
 
 from .cycles import FEWEST_BEATS, BeatTrack
@@ -103,20 +104,13 @@ def supported(frames: Frames, track: BeatTrack) -> Flags:
     good, kept = clear >= middle(clear), np.ones(len(track), np.bool_)
     if track.phases is not None and not track.overruled:
         odds = track.phases[track.beats, HEART]
-        kept = (odds > _LEAST_ODDS) & (_among_neighbours(odds, 2) > _LEAST_ODDS_AROUND)
+        kept = (odds > _LEAST_ODDS) & (sliding_median(odds, 2) > _LEAST_ODDS_AROUND)
         if 1 < np.count_nonzero(sure := odds > _SURE_ODDS) < len(track) / 2:  # Most of the window may be noise.
             good = sure
     inner = track.follows & np.append(track.follows[1:], False)  # A faint beat needs a neighbour on each side.
-    kept &= np.where(inner, _among_neighbours(level, 1), level) >= _LEAST_LEVEL * middle(level[good])
-    kept &= _among_neighbours(clear, _NEIGHBOURS) >= _LEAST_MATCH * middle(clear[good])
+    kept &= np.where(inner, sliding_median(level, 1), level) >= _LEAST_LEVEL * middle(level[good])
+    kept &= sliding_median(clear, _NEIGHBOURS) >= _LEAST_MATCH * middle(clear[good])
     return np.asarray(kept)
-
-
-def _among_neighbours(values: Array, reach: int) -> Array:
-    """A moving median, mirrored at the ends."""
-    last = len(values) - 1
-    rows = np.abs(last - np.abs(last - np.abs(np.arange(last + 1) + np.arange(-reach, reach + 1)[:, None])))
-    return typical(values.take(rows, mode="clip"))
 
 
 def quality(track: BeatTrack) -> Array:

@@ -75,7 +75,7 @@ def trend_of(times: Array, values: Array, detrend: Detrending, smoothness: float
     if detrend == "linear":
         centred = times - times.sum() / len(times)
         centred *= centred.dot(values) / centred.dot(centred)
-        return np.add(centred, values.sum() / len(values), out=centred)
+        return np.asarray(centred + values.sum() / len(values))
     from scipy.linalg import solveh_banded
 
     # The upper bands of I + λ² DᵀD, where D takes second differences.
@@ -109,7 +109,7 @@ def periodogram(
     rows = np.zeros((len(segments), size))
     for row, (even, present) in zip(rows, segments, strict=True):
         taper, weight = _taper(len(even), periodic)
-        weight = weight if present is None else taper**2 @ present
+        weight = weight if present is None else float(taper**2 @ present)
         np.multiply(even, taper * math.sqrt(2 / (rate_hz * weight)), out=row[: len(even)])
     spectra = np.fft.rfft(rows)[:, : count if size == points else None]
     power: Array = (spectra.real**2 + spectra.imag**2).sum(axis=0)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from blocks.signal.sliding import sliding_median
 from dataflow.core import EVENTS, SUMMARY, Array, Block, Column, Events, EventsSpec, Summary, SummarySpec, param
 
 from .densities import band_power, periodogram, spline, trend_of
@@ -88,14 +89,12 @@ class SpectralHRV(Block):
         return rows
 
     def _segment(self) -> list[dict[str, object]]:
-        from scipy.ndimage import median_filter
-
         times, intervals = np.array(self.times), np.array(self.intervals)
         self.done_s, length_s = self.times[-1], self.times[-1] - self.times[0] + self.intervals[0]
         self.longest_s = max(self.longest_s, length_s)
         if length_s < _SHORTEST_S:
             return []
-        normal = np.abs(intervals / median_filter(intervals, _NEIGHBOURS, mode="mirror") - 1) <= self.outlier_share
+        normal = np.abs(intervals / sliding_median(intervals, _NEIGHBOURS // 2) - 1) <= self.outlier_share
         if 1 - normal.mean() > self.most_outliers:
             self.left_out_segments += 1
             return []

@@ -34,9 +34,10 @@ def _activity(x: Array, first: int, cell: int) -> Array:
     steps = np.zeros((cells * cell, x.shape[1]))
     np.subtract(x[1:], x[:-1], out=steps[offset + 1 : offset + max(len(x), 1)])
     rows = steps.reshape(cells, cell * x.shape[1])
-    edges = (cell * np.arange(cells + 1)).clip(offset + 1, offset + max(len(x), 1))
-    totals, counts = np.einsum("ij,ij->i", rows, rows), (edges[1:] - edges[:-1]) * x.shape[1]
-    if np.isnan(totals.sum()):
+    totals, counts = np.einsum("ij,ij->i", rows, rows), np.full(cells, rows.shape[1])
+    counts[:1] -= (offset + 1) * x.shape[1]
+    counts[-1:] -= (cells * cell - offset - len(x)) * x.shape[1]
+    if math.isnan(totals.sum()):
         totals, counts = np.nansum(rows * rows, axis=1), counts - np.isnan(rows).sum(axis=1)
     return np.asarray(np.sqrt(totals / np.where(totals > 0, counts, np.nan)))
 
@@ -123,9 +124,12 @@ class BlankMovement(Windowed):
 
     def _fastest_tilt(self, samples: Array) -> float:
         """The activity of a tilt at `tilt_deg_s`; infinite unless the samples show a vector of steady length."""
-        if self.tilt_deg_s is None or samples.shape[1] != _AXES or np.isnan(samples.sum(axis=1)).all():
+        if self.tilt_deg_s is None or samples.shape[1] != _AXES:
             return math.inf
-        short, gravity, long = np.nanquantile(np.linalg.norm(samples, axis=1), (0.1, 0.5, 0.9))
+        lengths = np.sort(np.sqrt(np.square(samples) @ np.ones(_AXES)))
+        if not (count := np.count_nonzero(lengths == lengths)):
+            return math.inf
+        short, gravity, long = np.interp(np.array([0.1, 0.5, 0.9]) * (count - 1), np.arange(count), lengths[:count])
         if long - short >= _GRAVITY_SPREAD * gravity:
             return math.inf
         return float(gravity) * math.radians(self.tilt_deg_s) / self.spec.rate_hz / math.sqrt(_AXES)
