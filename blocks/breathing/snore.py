@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from blocks.signal.sliding import widened
 from dataflow.core import (
     EVENTS,
     SIGNAL,
@@ -18,6 +17,8 @@ from dataflow.core import (
     param,
     true_runs,
 )
+
+from ..signal.sliding import widened
 
 _HOP_S = 10.0
 _FLOOR_QUANTILE = 0.1  # Even a steady snorer is quiet for this share of the time.

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from blocks.signal.sliding import sliding_products
 from dataflow.core import Array
 
+from ...signal.sliding import sliding_products
 from .frames import Flags, Frames, Places, around_each, middle
 
 FEWEST_BEATS = 3  # With fewer, nothing can be said to repeat.

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocks.signal.sliding import widened
 from dataflow.core import Signal, kernel
 from dataflow.core.streams import Array
+
+from ...signal.sliding import widened
 
 Places = NDArray[np.int64]
 Flags = NDArray[np.bool_]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.signal.sliding import sliding_median
 from dataflow.core import Array, true_runs
 
+from ...signal.sliding import sliding_median
 from .cycles import FEWEST_BEATS, BeatTrack
 from .frames import Flags, Frames, around_each, middle, smoothed, typical
 from .network import HEART, S1

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from blocks.signal.sliding import widened
 from dataflow.core import Array
 
+from ...signal.sliding import widened
 from .cycles import FEWEST_BEATS, NO_TRACK, RESTING_PERIOD, BeatTrack, template_match
 from .frames import Frames, Places, around_each, middle, peaks
 from .network import IN_S1, IN_S2, S1, S2

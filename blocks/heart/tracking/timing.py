@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.signal.sliding import sliding_products
 from dataflow.core import (
     CHANNELS,
     EVENTS,
@@ -18,6 +17,8 @@ from dataflow.core import (
     SignalSpec,
     param,
 )
+
+from ...signal.sliding import sliding_products
 
 _FIRST_HOP_S = 0.5  # Seconds in a window of the first state version, whose checkpoints count in windows.
 _SHIFT_COST = 0.3  # Correlation that a fit loses at the end of the search: a wave one cycle away must fit far better.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from blocks.signal.sliding import sliding_median
 from dataflow.core import EVENTS, SUMMARY, Array, Block, Column, Events, EventsSpec, Summary, SummarySpec, param
 
+from ...signal.sliding import sliding_median
 from .densities import band_power, periodogram, spline, trend_of
 
 # Each band's edges in Hz, and the shortest unbroken stretch that can show it, in seconds.

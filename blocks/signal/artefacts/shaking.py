@@ -32,9 +32,9 @@ def shaking(acceleration: Signal, edges_s: Array, limit_g: float) -> NDArray[np.
     samples a second, nothing counts as shaking.
     """
     x, found = acceleration.samples, np.zeros(len(edges_s) - 1, np.bool_)
-    first_s, cell_s = (
-        (edges_s.item(0) - acceleration.start_s, edges_s.item(1) - edges_s.item(0)) if len(found) else (0, 0)
-    )
+    if not len(found):
+        return found
+    first_s, cell_s = edges_s.item(0) - acceleration.start_s, edges_s.item(1) - edges_s.item(0)
     rate_hz, g_per_unit = acceleration.rate_hz, _g_per_unit(acceleration.unit)
     whole, cuts, shares = _parts(round(first_s * rate_hz, 4), round(cell_s * rate_hz, 4), len(found), len(x))
     if not len(shares) or rate_hz < 0.95 * _PARTS:
