@@ -8,7 +8,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -52,8 +51,9 @@ class _Aliases:
 
 
 def _exists(module: str) -> bool:
+    parent = module.rpartition(".")[0]
     try:
-        return find_spec(module) is not None
+        return (not parent or parent in sys.modules or _exists(parent)) and find_spec(module) is not None
     except ModuleNotFoundError:  # Not even its package does.
         return False
 
@@ -68,6 +68,8 @@ def share_name(package: str) -> None:
 
     Python prefers an installed package to such a folder, wherever on the path the folder is.
     """
+    from pathlib import Path  # Here, as it would add a fifth to the time of `--help`.
+
     if "." not in package:
         folders = (Path(entry, package).resolve() for entry in sys.path)
         theirs = (str(one) for one in folders if one.is_dir() and not (one / "__init__.py").exists())
@@ -81,4 +83,8 @@ class Siblings:
         self.names = {f"{package}.{name}" for name in names}
 
     def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> ModuleSpec | None:
-        return PathFinder.find_spec(name, [str(Path(__file__).parents[2])]) if name in self.names else None
+        if name not in self.names:
+            return None
+        from pathlib import Path
+
+        return PathFinder.find_spec(name, [str(Path(__file__).parents[2])])

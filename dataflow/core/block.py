@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, cast, dataclass_transform
 
 from dataflow.core.conveniences import convenience
 from dataflow.core.errors import Refusal, UsageError
-from dataflow.core.parameters import RESERVED_KEYS, Parameter, declared, signature_of, unused_parameters, validated
+from dataflow.core.parameters import RESERVED_KEYS, KeywordSignature, Parameter, declared, unused_parameters, validated
 from dataflow.core.shortcuts import Shortcut
 from dataflow.core.specs import SIGNAL, Column, Port, SignalSpec, Spec, SummarySpec
 from dataflow.core.state import State
@@ -81,7 +81,7 @@ class Block(_Configured):
         for name, other in ((name, other) for name, one in own.items() for other in one.when):
             if other not in cls.parameters:
                 raise TypeError(f"{cls.__name__}.{name} depends on '{other}', which is not one of its parameters")
-        cls.__signature__ = signature_of(cls)  # type: ignore[attr-defined]
+        cls.__signature__ = KeywordSignature()  # type: ignore[attr-defined]
 
     def bind(self, *specs: Any, **_: Any) -> Any:
         """Turn the inputs' specs into the outputs', or raise `Refusal`. It must be quick: design filters in `start`.

@@ -2,7 +2,9 @@
 
 import inspect
 import typing
+from collections import defaultdict
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -22,6 +24,8 @@ _PLAIN_TYPES = {
     "a valid string": "text in quotes",
     "a valid boolean": "true or false",
 }
+# By the text of a type and its limits, each such pair with its validator. A type need not be hashable.
+_VALIDATORS: defaultdict[str, list[tuple[Any, Any]]] = defaultdict(list)
 
 
 @dataclass(frozen=True)
@@ -100,21 +104,22 @@ def declared(cls: type) -> dict[str, Parameter]:
     return found
 
 
-def signature_of(cls: Any) -> inspect.Signature:
-    """A block's parameters as a call's keywords, which is where notebooks and `help` look for them."""
-    bases = reversed(cls.__mro__)
-    hints = {name: hint for base in bases for name, hint in inspect.get_annotations(base).items()}
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Signature(
-        [
-            inspect.Parameter(name, keyword, default=one.default, annotation=hints[name])
-            for name, one in cls.parameters.items()
-        ]
-    )
+class KeywordSignature:
+    """A block's parameters as a call's keywords, in `__signature__`, where notebooks and `help` look for them."""
+
+    def __get__(self, block: Any, cls: Any) -> inspect.Signature:
+        hints = {name: hint for base in reversed(cls.__mro__) for name, hint in inspect.get_annotations(base).items()}
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Signature(
+            [
+                inspect.Parameter(name, keyword, default=one.default, annotation=hints[name])
+                for name, one in cls.parameters.items()
+            ]
+        )
 
 
-@cache
-def _model(cls: Any) -> Any:
+def json_schema(cls: Any) -> dict[str, Any]:
+    """The JSON Schema of a block's parameters."""
     import pydantic
 
     hints = typing.get_type_hints(cls, include_extras=True)
@@ -124,38 +129,51 @@ def _model(cls: Any) -> Any:
         # The alias keeps a parameter's name from clashing with an attribute of pydantic's own.
         info = pydantic.Field(default, alias=name, description=parameter.doc, **parameter.limits)
         fields[f"field_{name}"] = hints[name], info
-    config = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, validate_default=True)
-    return pydantic.create_model(cls.__name__, __config__=config, **fields)
-
-
-def json_schema(cls: type) -> dict[str, Any]:
-    """The JSON Schema of a block's parameters."""
-    schema: dict[str, Any] = _model(cls).model_json_schema()
+    model = pydantic.create_model(cls.__name__, __config__=pydantic.ConfigDict(extra="forbid"), **fields)
+    schema: dict[str, Any] = model.model_json_schema()
     return schema
+
+
+@cache
+def _validators(cls: Any) -> dict[str, Any]:
+    """By parameter, what checks its value. Types share them, since making one takes longer than a check."""
+    import pydantic
+
+    hints, found = typing.get_type_hints(cls, include_extras=True), {}
+    for name, parameter in cls.parameters.items():
+        kind = hints[name], parameter.limits
+        if not (same := [made for other, made in _VALIDATORS[repr(kind)] if other == kind]):
+            # In a tuple, since pydantic takes no settings for a type that is itself a dataclass or a model.
+            limited = tuple[typing.Annotated[kind[0], pydantic.Field(**parameter.limits)]]  # type: ignore[valid-type]
+            same = [pydantic.TypeAdapter(limited, config=pydantic.ConfigDict(allow_inf_nan=False)).validate_python]
+            _VALIDATORS[repr(kind)].append((kind, same[0]))
+        found[name] = same[0]
+    return found
 
 
 def validated(cls: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Refusal]]:
     """Every parameter's value, defaults filled in; or else one refusal for each parameter that is wrong."""
-    import pydantic
+    from pydantic import ValidationError
 
-    try:
-        model = _model(cls).model_validate(dict(given))
-    except pydantic.ValidationError as error:
-        values, faults = {}, {str(fault["loc"][0]).removeprefix("field_"): fault for fault in error.errors()[::-1]}
-        refusals = [Refusal(_explain(cls, name, fault), name) for name, fault in reversed(faults.items())]
-    else:
-        values, refusals = {name: getattr(model, f"field_{name}") for name in cls.parameters}, []
-    for name, value in given.items():
-        if isinstance(value, bool) and not isinstance(values.get(name, value), bool):
-            refusals.append(Refusal(f"{name} should be a number, not {str(value).lower()}", name))
-    return values, refusals
+    values, reasons = {}, {}
+    for name, validate in _validators(cls).items():
+        parameter = cls.parameters[name]
+        if (value := given[name] if name in given else deepcopy(parameter.default)) is REQUIRED:
+            reasons[name] = f"{cls.__name__} needs the parameter {name} ({parameter.doc or 'it has no default'})"
+            continue
+        try:
+            (values[name],) = validate((value,))
+        except ValidationError as error:
+            reasons[name] = _explain(name, error.errors()[0])
+        if name in given and isinstance(value, bool) and not isinstance(values.get(name, value), bool):
+            reasons[name] = f"{name} should be a number, not {str(value).lower()}"
+    for name in given:
+        if name not in cls.parameters:
+            reasons[str(name)] = unknown(f"parameter of {cls.__name__}", str(name), cls.parameters)
+    return {} if reasons else values, [Refusal(reason, name) for name, reason in reasons.items()]
 
 
-def _explain(cls: Any, name: str, fault: Mapping[str, Any]) -> str:
-    if fault["type"] == "extra_forbidden":
-        return unknown(f"parameter of {cls.__name__}", name, cls.parameters)
-    if fault["type"] == "missing" and len(fault["loc"]) == 1:
-        return f"{cls.__name__} needs the parameter {name} ({cls.parameters[name].doc or 'it has no default'})"
+def _explain(name: str, fault: Mapping[str, Any]) -> str:
     wish = fault["msg"].removeprefix("Input ").partition(", unable to")[0].partition(", got a")[0]
     for theirs, ours in _PLAIN_TYPES.items():
         wish = wish.replace(theirs, ours)
