@@ -19,6 +19,7 @@ from dataflow.core import (
     param,
 )
 
+from ..signal.sliding import sliding_products
 from .columns import only_waveform, waveform_column
 
 _FLAT = 1e-9  # A stretch whose variance is a smaller share of its mean square has only rounding to correlate.
@@ -96,11 +97,12 @@ class MatchedFilter(Block):
         x = self.held.get(first, self.done + self._first + self._points - 1)
         if self.template is None or len(x) < self._points:
             return y
-        found, energy = np.correlate(x, self.template), self.template @ self.template
+        count = len(x) - self._points + 1
+        found, energy = sliding_products(x, self.template, 1, count), self.template @ self.template
         if self.normalise:
             ones = np.ones(self._points)
-            squares = np.correlate(x * x, ones)
-            spread = squares - np.correlate(x, ones) ** 2 / self._points
+            squares = sliding_products(x * x, ones, 1, count)
+            spread = squares - sliding_products(x, ones, 1, count) ** 2 / self._points
             energy = np.sqrt(energy * np.where(spread > _FLAT * squares, spread, np.nan))
         y[first - self._first - start :][: len(found)] = found / energy
         return y
