@@ -61,6 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # enough. Workers (runs/processes.py) and the tracker's network can start after numpy, so they need
         # threadpoolctl.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Otherwise pydantic reads the records of every installed package, in search of tools that watch it validate.
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         # What is redirected becomes a file, and Windows would write it in a code page that we do not read back.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)

@@ -14,6 +14,7 @@ from dataflow.core.block import Block
 from dataflow.core.parameters import Parameter
 from dataflow.core.specs import Column, Port
 
+ANONYMOUS = "Lambda"  # The type of a block that is made from a function without a name.
 _OF_EVERY_BLOCK = ("_given", "_specs", "_out_specs", "_channel", "warnings")
 # Fields that version 0.1 lacked. While they are empty they do not count, so that its checkpoints still fit their code.
 _NEWER_FIELDS = {Parameter: ("when",), Column: ("places", "points", "lanes")}

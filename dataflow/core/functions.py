@@ -12,6 +12,7 @@ from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec, Protocol, T
 import numpy as np
 
 from dataflow.core.block import Block
+from dataflow.core.code_keys import ANONYMOUS
 from dataflow.core.errors import UsageError
 from dataflow.core.function_block import Calling, FunctionBlock, Seconds, as_plain, is_plain
 from dataflow.core.parameters import REQUIRED, RESERVED_KEYS, Parameter
@@ -24,7 +25,6 @@ _RATE_NAMES = ("rate_hz", "fs", "sampling_rate", "sfreq")
 _STATE_NAMES = ("held_inputs", "samples_done", "last_event", "last_missing", "warnings")
 _ARRAY = re.compile(r"(?i)array|series")
 _LIST = re.compile(r"(?i)\b(list|tuple|sequence)\b")
-ANONYMOUS = "Lambda"
 
 
 class _Decorator(Protocol):

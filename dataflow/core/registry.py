@@ -13,13 +13,14 @@ from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from dataflow.core.block import Block
-from dataflow.core.code_keys import code_key
+from dataflow.core.code_keys import ANONYMOUS, code_key
 from dataflow.core.errors import UsageError
-from dataflow.core.functions import ANONYMOUS
-from dataflow.core.graph import Graph
+
+if TYPE_CHECKING:
+    from dataflow.core.graph import Graph
 
 T = TypeVar("T")
 
@@ -133,7 +134,7 @@ def block_types() -> Mapping[str, type[Block]]:
     return _BlockTypes()
 
 
-def own_blocks(graph: Graph) -> dict[str, Block]:
+def own_blocks(graph: "Graph") -> dict[str, Block]:
     """By name, a graph's blocks whose classes are not registered: the running program defined them."""
     types, blocks = block_types(), {name: node.block for name, node in graph.nodes.items()}
 
