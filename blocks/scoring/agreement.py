@@ -8,6 +8,7 @@ import numpy as np
 from dataflow.core import EVENTS, SUMMARY, Block, Events, EventsSpec, Refusal, Summary, SummarySpec, param
 
 _Z_95 = 1.96  # 95% of a normal distribution lies within this many standard deviations of its mean.
+# Fewer endings than `agree` knows: one more here would rename the values of a stored pipeline, as `bias` to `bias_v`.
 _UNITS = {"s": "s", "ms": "ms", "us": "µs", "bpm": "bpm", "hz": "Hz", "mmhg": "mmHg"}
 
 

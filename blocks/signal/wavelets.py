@@ -19,7 +19,7 @@ _WAVELET = "a discrete wavelet of PyWavelets, such as haar, db4, sym8, coif3, bi
 _MEDIAN_OF_NORMAL = 0.6745  # The median of |x|, in standard deviations.
 
 
-class _FilterBank:
+class _WaveletSteps:
     """The steps of the transform. Each gives only what has all its taps inside the input, and so shortens it."""
 
     def __init__(self, name: str) -> None:
@@ -78,7 +78,7 @@ class WaveletBands(Neighbourhood):
     form: Literal["parts", "coefficients"] = param("parts of the signal, or the transform's coefficients", "parts")
 
     def check(self) -> None:
-        self._bank, self._bands = _FilterBank(self.wavelet), self.bands or _all_bands(self.levels)
+        self._bank, self._bands = _WaveletSteps(self.wavelet), self.bands or _all_bands(self.levels)
         known = {f"{kind}{level}" for kind in "ad" for level in range(1, 17)}
         if self.bands == [] or not known.issuperset(self._bands) or len(set(self._bands)) < len(self._bands):
             raise Refusal(f"bands must be different ones among d1 to d16 and a1 to a16, not {self.bands}", "bands")
@@ -124,7 +124,7 @@ class WaveletDenoise(Windowed):
     window_s: float = param("how often the noise is measured", 10.0, gt=0, le=600, when={"threshold": None})
 
     def check(self) -> None:
-        self._bank = _FilterBank(self.wavelet)
+        self._bank = _WaveletSteps(self.wavelet)
 
     def bind(self, x: SignalSpec) -> SignalSpec:
         if self.window_s * x.rate_hz < 16:

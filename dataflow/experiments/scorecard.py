@@ -35,7 +35,7 @@ _ALIGNED = (
 )
 
 
-class _Piece(NamedTuple):
+class _RecordingPairs(NamedTuple):
     """One quantity's pairs from one recording, or from one of its segments."""
 
     case: Case
@@ -84,9 +84,9 @@ class Scorecard:
         }
 
     @cached_property
-    def _pieces(self) -> list[_Piece]:
+    def _pieces(self) -> list[_RecordingPairs]:
         return [
-            _Piece(case, "failed" if outcome.error else outcome.data.get(TRUST, ""), segment, pairs)
+            _RecordingPairs(case, "failed" if outcome.error else outcome.data.get(TRUST, ""), segment, pairs)
             for case, outcome in zip(self.cases, self.outcomes, strict=True)
             for segment, pairs in outcome.data.get("pairs", ())
             if np.isfinite(pairs.reference).any()
@@ -101,7 +101,7 @@ class Scorecard:
         if 0 < len(good := [one for one in self._pieces if one.trust == "good"]) < len(self._pieces):
             sheets.append(self._sheet("good", "Recordings whose verdict is good", good, "agreement_good"))
         for by in (CONDITION, "segment"):
-            groups = defaultdict[str, list[_Piece]](list)
+            groups = defaultdict[str, list[_RecordingPairs]](list)
             for one in self._pieces:
                 groups[one.segment if by == "segment" else one.case.about.get(by, "")].append(one)
             if len(groups) > _MOST_CONDITIONS:
@@ -129,7 +129,7 @@ class Scorecard:
             "these figures are wrong: add --align, or give the offsets"
         ]
 
-    def _sheet(self, group: str, title: str, pieces: Sequence[_Piece], stem: str = "") -> Sheet:
+    def _sheet(self, group: str, title: str, pieces: Sequence[_RecordingPairs], stem: str = "") -> Sheet:
         columns = {}
         for some in _by_quantity(pieces).values():
             first, sizes = some[0].pairs, [len(one.pairs.times) for one in some]
@@ -222,8 +222,8 @@ def _person(case: Case) -> str:
     return case.about.get(PERSON) or f"recording {case.name}"
 
 
-def _by_quantity(pieces: Sequence[_Piece]) -> dict[str, list[_Piece]]:
-    quantities = defaultdict[str, list[_Piece]](list)
+def _by_quantity(pieces: Sequence[_RecordingPairs]) -> dict[str, list[_RecordingPairs]]:
+    quantities = defaultdict[str, list[_RecordingPairs]](list)
     for one in pieces:
         quantities[one.pairs.name].append(one)
     return quantities
@@ -233,7 +233,7 @@ def _pairs_file(quantity: str) -> str:
     return f"pairs_{safe_name(quantity)}.csv"
 
 
-def _pair_lines(pieces: Sequence[_Piece]) -> Iterator[str]:
+def _pair_lines(pieces: Sequence[_RecordingPairs]) -> Iterator[str]:
     """One quantity's pairs as a table that `cardioflow agree` takes."""
     about = list(dict.fromkeys(name for one in pieces for name in one.case.about if name != PERSON))
     divided, unit = any(one.segment for one in pieces), pieces[0].pairs.unit.replace("1/", "per_")

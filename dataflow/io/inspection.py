@@ -76,7 +76,7 @@ def _describe(recording: Recording, track: Track) -> list[ChannelFacts]:
     rate_hz = rate_of(recording, track)
     if rate_hz is None and track.no_rate:
         recording.warn(track.no_rate)
-    samples, moments = 0, [_Moments() for _ in track.names]
+    samples, moments = 0, [_RunningVariance() for _ in track.names]
     for chunk in read_track(recording, track, range(len(track.names))):
         samples += len(chunk)
         for column, own in zip(chunk.T, moments, strict=True):
@@ -87,7 +87,7 @@ def _describe(recording: Recording, track: Track) -> list[ChannelFacts]:
     ]
 
 
-class _Moments:
+class _RunningVariance:
     """Chan's pairwise update, which keeps the variance of a small signal on a large offset."""
 
     def __init__(self) -> None:

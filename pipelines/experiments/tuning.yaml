@@ -5,10 +5,10 @@ about: >-
   turn, which gives the score to expect of the chosen values on somebody new.
 pipeline: pcg_heart_rate
 recordings:
-  - {name: slow, group: slow, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 55, noise_level: 0.4}}
-  - {name: calm, group: calm, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 70, noise_level: 0.5}}
-  - {name: loud_s2, group: loud_s2, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, s2_level: 0.9, noise_level: 0.3}}
-  - {name: fast, group: fast, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 110, noise_level: 0.5}}
+  - {name: slow, group: slow, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 55, noise_level: 0.25}}
+  - {name: calm, group: calm, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 70, noise_level: 0.3}}
+  - {name: loud_s2, group: loud_s2, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, s2_level: 0.9, noise_level: 0.2}}
+  - {name: fast, group: fast, seeds: 2, simulate: {type: HeartSoundSimulator, duration_s: 30, heart_rate_bpm: 110, noise_level: 0.3}}
 draws:
   count: 32
   ranges:

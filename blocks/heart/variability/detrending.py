@@ -58,7 +58,7 @@ class DetrendIntervals(Block):
         times, intervals_ms = beats["time_s"][known], 1000 * beats["interval_s"][known]
         steps = np.diff(times, prepend=self.times[-1] if len(self.times) else -math.inf)
         times, intervals_ms, steps = times[steps > 0], intervals_ms[steps > 0], steps[steps > 0]
-        cuts = np.flatnonzero(steps > _BREAK_S)
+        cuts = np.flatnonzero(steps > _BREAK_S)  # As `FrequencyHRV` cuts runs, but each has its own break and state.
         for run, (more_times, more) in enumerate(zip(np.split(times, cuts), np.split(intervals_ms, cuts), strict=True)):
             if run:
                 parts.append(self._end_run(more_times[0]))

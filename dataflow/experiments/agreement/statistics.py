@@ -102,7 +102,7 @@ def figures_of(found: Array, reference: Array, person: Any = None) -> Figures:
     names, who = np.unique(labels[paired], return_inverse=True)
     found, reference = found[paired], reference[paired]
     with np.errstate(all="ignore"):
-        sums = _Sums(found, reference, who)
+        sums = _PersonSums(found, reference, who)
         whole, without = sums.figures(sums.each.sum(axis=1)), sums.figures(_without_each(sums.each))
         intervals = {name: _interval(whole[name], without[name], scale) for name, scale in _SCALES.items()}
         anyone = np.unique(labels[wanted], return_inverse=True)[1]
@@ -138,7 +138,7 @@ def _without_each(sums: Array) -> Array:
     return np.asarray(sums.sum(axis=1, keepdims=True) - sums)
 
 
-class _Sums:
+class _PersonSums:
     """The sums over each person's pairs. The overall means are subtracted first, to limit rounding errors."""
 
     def __init__(self, found: Array, reference: Array, who: Any) -> None:

@@ -134,8 +134,8 @@ def _text_layout(recording: Recording, lines: list[str], start: int, count: int)
         width = len([cell for cell in rows.pop(0)[1] if cell])
     lengths = [cell.removesuffix(" samples") for cell in rows[0][1] if cell]
     whole = len(lengths) == count and all(cell.isdecimal() for cell in lengths)
-    # Without a time column, lengths differ from samples only in being whole numbers above rows that are not, or in
-    # being all alike and far greater.
+    # Without a time column, the row of lengths looks like samples. It gives itself away by being whole numbers above
+    # rows of fractions, or by holding one number in every column that is far greater than the samples.
     marked = width > count or any(cell.endswith("samples") for cell in rows[0][1])
     below = [cell.lstrip("-") for _, row in rows[1:] for cell in row if cell]
     counts = all(cell.isdecimal() for cell in below)

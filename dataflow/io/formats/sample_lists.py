@@ -38,7 +38,7 @@ _Record = dict[str, Any]
 
 
 @dataclass
-class _Piece:
+class _ColumnGroup:
     """Columns that stand together in the file, with the time and the rate that stand beside them."""
 
     columns: dict[str, list[float]]
@@ -59,7 +59,7 @@ def listed_tracks(opener: Opener, lines: list[str], recording: Recording) -> lis
         text = file.read(_MOST_TEXT + 1)
     if len(text) > _MOST_TEXT:
         raise recording.error(f"a file with lists of samples may have {_MOST_TEXT >> 20} MiB at most. Split it.")
-    found: dict[tuple[str, ...], list[_Piece]] = {}
+    found: dict[tuple[str, ...], list[_ColumnGroup]] = {}
     for path, piece in _pieces(
         _documents(text, recording) if is_json else _rows(text.split("\n")[top:], recording), ()
     ):
@@ -155,17 +155,19 @@ def _numbers(items: list[Any]) -> list[float] | None:
     return values if len(values) == len(items) and not all(map(math.isnan, values)) else None
 
 
-def _pieces(node: Any, path: tuple[str, ...], outer: _Piece | None = None) -> Iterator[tuple[tuple[str, ...], _Piece]]:
+def _pieces(
+    node: Any, path: tuple[str, ...], outer: _ColumnGroup | None = None
+) -> Iterator[tuple[tuple[str, ...], _ColumnGroup]]:
     """Every list of numbers or of records of numbers, with the keys that lead to it."""
     stamp, rate_hz = (outer.stamp, outer.rate_hz) if outer is not None else (None, None)
     if isinstance(node, dict):
         path = (*path, source) if (source := _source(node)) else path
-        here = _Piece({}, _stamp(node) or stamp, _rate(node) or rate_hz)
+        here = _ColumnGroup({}, _stamp(node) or stamp, _rate(node) or rate_hz)
         lists = {key: own for key, item in node.items() if isinstance(item, list) and (own := _numbers(item))}
         lists = {key: own for key, own in lists.items() if not _INTERVALS.match(key)}
         for length in dict.fromkeys(map(len, lists.values())):
             columns = {key: own for key, own in lists.items() if len(own) == length}
-            yield (*path, *(() if path else columns)), _Piece(columns, here.stamp, here.rate_hz)
+            yield (*path, *(() if path else columns)), _ColumnGroup(columns, here.stamp, here.rate_hz)
         for key, item in node.items():
             if key not in lists and isinstance(item, list | dict):
                 yield from _pieces(item, (*path, key), here)
@@ -176,7 +178,7 @@ def _pieces(node: Any, path: tuple[str, ...], outer: _Piece | None = None) -> It
         for sensor, records in sensors.items():
             columns = {key: own for key in records[0] if (own := _numbers([record.get(key) for record in records]))}
             if not all(is_time(*heading(key)) for key in columns):
-                yield (*path, sensor) if sensor else path, _Piece(columns, stamp, rate_hz)
+                yield (*path, sensor) if sensor else path, _ColumnGroup(columns, stamp, rate_hz)
     elif isinstance(node, list):
         for item in node:
             yield from _pieces(item, path, outer)
@@ -203,7 +205,7 @@ def _rate(record: _Record) -> float | None:
     return next((quantity(str(item))[0] for item in stated if not isinstance(item, list | dict)), None)
 
 
-def _track(pieces: list[_Piece], title: str, recording: Recording) -> Track:
+def _track(pieces: list[_ColumnGroup], title: str, recording: Recording) -> Track:
     """Pieces that follow each other. Unless the samples have times of their own, each piece's first has its stamp."""
     keys, lengths = list(pieces[0].columns), list(map(len, pieces))
     columns = [np.concatenate([one.columns.get(key, [math.nan] * len(one)) for one in pieces]) for key in keys]

@@ -94,17 +94,12 @@ def _telling_column(recorder: Recorder, end: End, track: EventsTrack, events: Ev
     return min(measured_columns(events, track.spec), key=given.__contains__, default=None)
 
 
-def upstream(recorder: Recorder, end: End) -> list[End]:
-    """A wire and all that lead to it, in the order in which they run."""
-    return recorder.upstream(end)
-
-
 def _first_outputs(recorder: Recorder) -> dict[End, str]:
     """For each signal, the first output of instants or episodes that it leads to."""
     found: dict[End, str] = {}
     for name, track in recorder.outputs.items():
         if isinstance(track, EventsTrack) and ("time_s" in track.spec.columns or are_episodes(track.rows.events)):
-            for end in upstream(recorder, recorder.graph.outputs[name]):
+            for end in recorder.upstream(recorder.graph.outputs[name]):
                 if isinstance(recorder.tracks[end], SignalTrack):
                     found.setdefault(end, name)
     return found
@@ -114,7 +109,7 @@ def close_ups(recorder: Recorder) -> list[CloseUp]:
     """For each output that is marked on some signal, a stretch short enough to show single rows of it."""
     found: list[CloseUp] = []
     for output in dict.fromkeys(_first_outputs(recorder).values()) or [""]:
-        ends = upstream(recorder, recorder.graph.outputs[output]) if output else list(recorder.tracks)
+        ends = recorder.upstream(recorder.graph.outputs[output]) if output else list(recorder.tracks)
         signals = [track for end in ends if isinstance(track := recorder.tracks[end], SignalTrack)]
         marked = recorder.outputs.get(output)
         events = marked.rows.events if isinstance(marked, EventsTrack) else Events({"time_s": np.empty(0)})

@@ -6,7 +6,7 @@ from dataflow.core.gaps import true_runs
 from dataflow.core.graph import End
 from dataflow.core.streams import Array
 from dataflow.views.charts.marks import numeric_columns, on_a_grid
-from dataflow.views.charts.stages import close_ups, upstream
+from dataflow.views.charts.stages import close_ups
 from dataflow.views.diagrams.drawing.look import Sketch
 from dataflow.views.recorders.recorder import EventsTrack, Recorder, SignalTrack
 
@@ -19,11 +19,11 @@ def sketches(recorder: Recorder) -> dict[End, Sketch]:
     stretches: dict[End, tuple[float, float]] = {}
     near = close_ups(recorder)
     for part in near:
-        for end in upstream(recorder, recorder.graph.outputs[part.output]) if part.output else ():
+        for end in recorder.upstream(recorder.graph.outputs[part.output]) if part.output else ():
             stretches.setdefault(end, (part.from_s, part.to_s))
     found: dict[End, Sketch] = {}
     for end, track in recorder.tracks.items():
-        fed_by = (stretches[source] for source in reversed(upstream(recorder, end)) if source in stretches)
+        fed_by = (stretches[source] for source in reversed(recorder.upstream(end)) if source in stretches)
         usual = (near[0].from_s, near[0].to_s) if near else (0.0, max(recorder.duration_s, 1e-3))
         from_s, to_s = stretches.get(end) or next(fed_by, usual)
         if isinstance(track, SignalTrack):
