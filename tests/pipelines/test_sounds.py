@@ -8,6 +8,7 @@ import soundfile
 from scipy import signal
 
 import dataflow
+from blocks.heart.tracking import network, trackers
 from blocks.simulators.heart_sounds import HeartSoundSimulator
 
 RATE_HZ = 2000
@@ -184,6 +185,17 @@ def test_a_waveform_that_repeats_as_a_hearts_gets_doubtful_beats_where_the_netwo
     assert result["coverage"]["trust"] == "doubtful"
     assert "the network does not know the sound" in result["coverage"].notes["trust"]
     np.testing.assert_allclose(result["beats"]["interval_s"][1:], np.diff(truth), atol=0.005)
+
+
+@pytest.mark.parametrize(("duration_s", "odds", "trust"), [(40, -1.5, "doubtful"), (7, -1.5, "none"), (40, -4, "none")])
+def test_an_outline_that_repeats_for_long_outweighs_a_mild_doubt_of_the_network(duration_s, odds, trust, monkeypatch):
+    def with_these_odds(*given, **named):
+        found = network.phase_odds(*given, **named)
+        found[:, network.HEART] = odds
+        return found
+
+    monkeypatch.setattr(trackers, "phase_odds", with_these_odds)
+    assert load().run(knocks(steady(100, duration_s), same_wave=False))["coverage"]["trust"] == trust
 
 
 @pytest.mark.parametrize(

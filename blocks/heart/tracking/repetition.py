@@ -12,11 +12,12 @@ from .frames import Frames, Places, around_each, middle, typical
 from .presence import signs
 
 _LEAST_COVER = 0.7  # The share of the window that the intervals span. A heart does not stop and start.
-_LASTING = 1000  # Frames that the intervals of an uneven rhythm span. A burst of everyday noise is over sooner.
+_LASTING = 1000  # Frames that the intervals of a lasting rhythm span. A burst of everyday noise is over sooner.
 _FEWEST_INTERVALS = 8  # Fewer knocks than this are often alike, and evenly spaced, by chance.
 _EVEN = 0.15  # The log ratio of successive intervals that breathing seldom exceeds.
 _LEAST_EVEN = 0.85  # The share of intervals that are even. It leaves room for one premature beat in a window.
 _LEAST_LIKENESS = 0.4  # A correlation of the envelopes. The best path through noise reaches about 0.3.
+_CLOSE = 0.65  # A correlation of the envelopes. Keys, dogs and trains that keep a pace stay under it.
 _LEAST_DEPTH = 0.6  # The log ratio of a cycle's loudest moment to its quietest. An engine's drone has less.
 _MOST_SWING = -0.8  # The log of the relative change of level from cycle to cycle: 45%. Speech and music vary more.
 _LEAST_WAVE_LIKENESS = 0.6  # A correlation of the waveforms. Steps and saws are alike in outline only, and reach 0.5.
@@ -40,7 +41,8 @@ class Repeats(Enum):
     NOT = auto()
     UNEVENLY = auto()  # Beats go on for many seconds, as in fibrillation, or in a faint heart under noise.
     IN_OUTLINE = auto()  # The envelopes come back at an even pace, though less exactly than a machine's would.
-    IN_WAVEFORM = auto()  # So does the signal itself, wave for wave.
+    FOR_LONG = auto()  # They do so closely, and for longer than a burst of everyday noise lasts.
+    IN_WAVEFORM = auto()  # The signal itself comes back, wave for wave.
 
 
 def how_it_repeats(frames: Frames, track: BeatTrack, waveform: Array, samples_a_frame: float) -> Repeats:
@@ -56,7 +58,9 @@ def how_it_repeats(frames: Frames, track: BeatTrack, waveform: Array, samples_a_
     likeness, variation = _repetition(frames, track, np.nan_to_num(waveform), samples_a_frame)
     if variation < _LEAST_VARIATION:
         return Repeats.NOT
-    return Repeats.IN_WAVEFORM if likeness >= _LEAST_WAVE_LIKENESS else Repeats.IN_OUTLINE
+    if likeness >= _LEAST_WAVE_LIKENESS:
+        return Repeats.IN_WAVEFORM
+    return Repeats.FOR_LONG if intervals.sum() >= _LASTING and outline.likeness >= _CLOSE else Repeats.IN_OUTLINE
 
 
 def _repetition(frames: Frames, track: BeatTrack, waveform: Array, samples_a_frame: float) -> tuple[float, float]:

@@ -27,7 +27,13 @@ _CLEAR = 2.0  # Log odds of a heartbeat that the last window must have had.
 _EVEN = 0.2  # The largest log ratio of successive intervals. A larger one may be a lost or a false beat.
 _SEARCH_S = 30.0  # Seconds after which it searches from scratch anyway, so that no mistake lasts.
 # The network's own log odds of a heart that a doubtful track needs: the better it repeats, the less.
-_ODDS_NEEDED = {Repeats.NOT: math.inf, Repeats.UNEVENLY: 2.0, Repeats.IN_OUTLINE: 0.0, Repeats.IN_WAVEFORM: -math.inf}
+_ODDS_NEEDED = {
+    Repeats.NOT: math.inf,
+    Repeats.UNEVENLY: 2.0,
+    Repeats.IN_OUTLINE: 0.0,
+    Repeats.FOR_LONG: -2.5,
+    Repeats.IN_WAVEFORM: -math.inf,
+}
 _AUDIBLE = 1.0  # Standard deviations of loudness. Beats with less lie between the sounds, not on one.
 _ANY_LIKENESS = 0.1  # A correlation. Any path through noise has more, so with less the signal is flat.
 _ONLY_REPEATS = "it repeats as a heartbeat does, but the network does not know the sound"
