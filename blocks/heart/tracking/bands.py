@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from dataflow.core import CHANNELS, Array, Refusal, Signal, SignalSpec, Span, Window, Windowed, kernel, param
+from dataflow.core import CHANNELS, Array, Refusal, Signal, SignalSpec, Span, Window, Windowed, param
 from dataflow.core.shortcuts import ManyWindows, Windows
 
+from ...signal.sliding import sliding_products
 from .frames import FRAME_HZ, frame_rate
 
 _REACH_CYCLES = 2.0  # Cycles of the lowest edge that a filter spans to each side. By then its response has died away.
@@ -16,25 +17,9 @@ _SMOOTHING = 0.8  # Frames: the sigma of the bell that keeps an envelope's rippl
 _DRIFT_DEGREE = 3  # Polynomials up to this degree give no output, since breathing and sway can dwarf the heartbeat.
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _filter(x: Array, taps: Array, stride: int, y: Array) -> None:
-    """y[:, k] = taps · x[k · stride :], for two rows of taps. The middle sample is taken out, so no offset rounds."""
-    real, imaginary = taps[0], taps[1]
-    for k in range(y.shape[1]):
-        seen = x[k * stride :]
-        level = seen[len(real) // 2]
-        one = other = 0.0
-        for place in range(len(real)):
-            one += real[place] * (seen[place] - level)
-            other += imaginary[place] * (seen[place] - level)
-        y[0, k], y[1, k] = one, other
-
-
-def _filtered(x: Array, taps: Array, middle: int, stride: int, count: int) -> Array:
-    """The filter's two outputs at `count` places, from x[middle] on."""
-    y = np.empty((2, count))
-    _filter(x[middle - taps.shape[1] // 2 :], taps, stride, y)
-    return y
+def _filtered(changes: Array, taps: Array, middle: int, stride: int, count: int) -> Array:
+    """A filter's output at `count` places, from sample `middle` on. See `_taps_for_changes`."""
+    return sliding_products(changes[middle - len(taps) // 2 :], taps, stride, count)
 
 
 class _FilterBank(Windowed):
@@ -75,8 +60,8 @@ class _FilterBank(Windowed):
             beyond = (len(bell) // 2 + 1) * stride + 1
             reach = max(min(round(2 * _REACH_CYCLES * rate_hz / low), margin - beyond), _DRIFT_DEGREE + 1)
             ahead = max(min(reach, margin_after - beyond), _DRIFT_DEGREE + 1)
-            taps = _analytic_taps(low, high, rate_hz, reach, ahead)
-            self._bands.append((taps, stride, np.array([bell / bell.sum()] * 2)))
+            taps = _taps_for_changes(_analytic_taps(low, high, rate_hz, reach, ahead))
+            self._bands.append((taps, stride, bell / bell.sum()))
             self._reach = max(self._reach, reach + beyond)
             self._fits &= reach + beyond <= margin and ahead + beyond <= margin_after
 
@@ -115,7 +100,7 @@ class _FilterBank(Windowed):
         mirrored = np.minimum(inward, self._ahead)[::-1]  # The first window sees no further.
         padded[:, :pad], padded[:, pad:-pad] = 2 * axes[:, :1] - axes[:, mirrored], axes
         padded[:, -pad:] = 2 * axes[:, -1:] - axes[:, count - 1 - inward]
-        found = np.column_stack(self._describe(padded, first - pad, places))
+        found = np.column_stack(self._describe(np.diff(padded), first - pad, places))
         if present is not None:
             found[np.interp(places, grid, present) < 1] = np.nan
             missing = np.rint(grid[~present] * (self._frame_hz / self.spec.rate_hz))
@@ -127,7 +112,7 @@ class _FilterBank(Windowed):
         return 2.5 * (high_hz - low_hz)
 
     def _describe(self, axes: Array, first: int, places: Array) -> list[Array]:
-        """Each output channel at these `places`, which count the recording's samples as `first` does."""
+        """Each output channel at the recording's samples `places`. `axes` has the changes from sample `first` on."""
         raise NotImplementedError
 
 
@@ -147,12 +132,12 @@ class BandEnvelopes(_FilterBank):
     def _describe(self, axes: Array, first: int, places: Array) -> list[Array]:
         envelopes = []
         for taps, stride, bell in self._bands:
-            steps, side = np.arange(int(places[0] // stride), int(places[-1] // stride) + 2), bell.shape[1] // 2
+            steps, side = np.arange(int(places[0] // stride), int(places[-1] // stride) + 2), len(bell) // 2
             power = np.zeros(len(steps) + 2 * side)
             for axis in axes:
-                real, imaginary = _filtered(axis, taps, (steps[0] - side) * stride - first, stride, len(power))
-                power += real * real + imaginary * imaginary
-            power = _filtered(power, bell, side, 1, len(steps))[0] + power[side:][: len(steps)]
+                for part in taps:
+                    power += _filtered(axis, part, (steps[0] - side) * stride - first, stride, len(power)) ** 2
+            power = sliding_products(power, bell, 1, len(steps))
             envelopes.append(np.sqrt(np.abs(np.interp(places, steps * stride, power))))
         return envelopes
 
@@ -183,8 +168,16 @@ class BandWaves(_FilterBank):
         for axis in axes:
             for taps, stride, _ in self._bands:
                 grid = np.arange(int(places[0] // stride), int(places[-1] // stride) + 2) * stride
-                waves.append(np.interp(places, grid, _filtered(axis, taps, grid[0] - first, stride, len(grid))[0]))
+                waves.append(np.interp(places, grid, _filtered(axis, taps[0], grid[0] - first, stride, len(grid))))
         return waves
+
+
+def _taps_for_changes(taps: Array) -> Array:
+    """For taps that add up to zero, those that give the same from the changes between samples.
+
+    Then no offset is rounded, and a flat line gives exactly zero.
+    """
+    return -np.cumsum(taps, axis=1)[:, :-1]
 
 
 def _analytic_taps(low_hz: float, high_hz: float, rate_hz: float, reach: int, ahead: int) -> Array:
