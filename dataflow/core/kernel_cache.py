@@ -100,8 +100,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return self._impl.rebuild(context, reduced)
 
     def _save(self, signature: Any, result: Any) -> None:
-        if self._impl.check_cachable(result):
-            module = result.library._final_module
+        module = result.library._final_module
+        # Kernels that call each other in a circle do so by addresses, which mean nothing to the next process.
+        circular = any("numba.unresolved" in one.name for one in module.global_variables)
+        if not circular and self._impl.check_cachable(result):
             needed = (one.name for one in (*module.functions, *module.global_variables) if one.is_declaration)
             symbols = [name for name in needed if not name.startswith("llvm.")]
             self._entries.save(_key(signature, result.codegen), (symbols, self._impl.reduce(result)))

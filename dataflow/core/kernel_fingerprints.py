@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-_LAYOUT = 4  # The version of the cache's files. Raising it retires every one of them.
+_LAYOUT = 5  # The version of the cache's files. Raising it retires every one of them.
 _COMPILER_LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy")  # numba has its own code for what is in these.
 
 

@@ -30,6 +30,14 @@ def test_a_change_in_another_file_or_a_damaged_entry_compiles_again(tmp_path, mo
     assert run(factor=300, step=7) == ["307.0", "1"]
 
 
+def test_kernels_that_call_each_other_in_a_circle_also_run_a_second_time(tmp_path, monkeypatch):
+    half = "@kernel\ndef {0}(n):\n    if n == 0:\n        return {2}\n    return {1}(n - 1)\n"
+    (tmp_path / "circle.py").write_text(HEAD + half.format("even", "odd", True) + half.format("odd", "even", False))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    command = [sys.executable, "-B", "-c", "import circle; print(circle.even(7))"]
+    assert [subprocess.check_output(command, cwd=tmp_path, text=True) for _ in range(2)] == ["False\n"] * 2
+
+
 def test_a_kernel_is_interpreted_only_while_that_is_quicker_and_gives_what_machine_code_does(tmp_path, monkeypatch):
     def run(values, setup="pass"):
         script = f"import numba, numpy as np, roots; {setup}; x = np.array({values}, float); roots.add_roots(x)"
