@@ -104,18 +104,24 @@ def declared(cls: type) -> dict[str, Parameter]:
     return found
 
 
+def signature_of(cls: Any) -> inspect.Signature:
+    """A block's parameters as a call's keywords, which is where notebooks and `help` look for them."""
+    bases = reversed(cls.__mro__)
+    hints = {name: hint for base in bases for name, hint in inspect.get_annotations(base).items()}
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Signature(
+        [
+            inspect.Parameter(name, keyword, default=one.default, annotation=hints[name])
+            for name, one in cls.parameters.items()
+        ]
+    )
+
+
 class KeywordSignature:
-    """A block's parameters as a call's keywords, in `__signature__`, where notebooks and `help` look for them."""
+    """A block type's `__signature__`, made only when it is asked for, since few ever are."""
 
     def __get__(self, block: Any, cls: Any) -> inspect.Signature:
-        hints = {name: hint for base in reversed(cls.__mro__) for name, hint in inspect.get_annotations(base).items()}
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        return inspect.Signature(
-            [
-                inspect.Parameter(name, keyword, default=one.default, annotation=hints[name])
-                for name, one in cls.parameters.items()
-            ]
-        )
+        return signature_of(cls)
 
 
 def json_schema(cls: Any) -> dict[str, Any]:

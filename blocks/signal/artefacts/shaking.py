@@ -15,9 +15,9 @@ _AXES = 3
 _PARTS = 10
 _PARABOLAS = np.vander(np.linspace(-1, 1, _PARTS), 3)
 _WITHOUT_PARABOLA = np.eye(_PARTS) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)
-# Of a second's parts, the first gives the mean and then what the parabola leaves. Of the squares of those, the second
-# gives that of the mean, and the mean of the others.
+# Times a second's ten parts, this gives eleven terms: their mean, and what the parabola leaves of each.
 _MEAN_AND_REST = np.vstack((np.full(_PARTS, 1 / _PARTS), _WITHOUT_PARABOLA))
+# The squares of those terms, times this, give two: the square of the mean, and the mean square of what is left.
 _MEAN_OR_REST = np.array([[1.0, 0.0]] + [[0.0, 1 / _PARTS]] * _PARTS)
 _HEAVIEST_G = 2.0  # A larger mean is no body's acceleration: the unit is wrong, or `g` means grams.
 _LEAST_GRAVITY = 0.7  # In the signal's own numbers. Gravity is 1, 9.8 or many counts; a smaller mean is a mere bias.
