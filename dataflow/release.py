@@ -3,7 +3,7 @@
 Raise it with each change of a result, since `--resume` and the cluster take equal numbers to mean equal results.
 """
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 
 def version() -> str:

@@ -17,7 +17,7 @@ from dataflow.authoring.purposes import catalogue_page
 from dataflow.engine.running import drive, open_stream
 from dataflow.experiments.demos import METHOD, find_demos
 from dataflow.views.charts.as_figure import figure_bytes
-from dataflow.views.charts.stages import close_ups, stage_charts, upstream
+from dataflow.views.charts.stages import close_ups, stage_charts
 from dataflow.views.recorders.recorder import Recorder
 
 FOLDER = Path(__file__).parent / "img"
@@ -35,7 +35,7 @@ def stages(demo: dataflow.Pipeline) -> bytes:
     for _ in drive(stream, {}):
         pass
     close_up = close_ups(recorder)[0]
-    wires = upstream(recorder, demo.graph.outputs[close_up.output])
+    wires = recorder.upstream(demo.graph.outputs[close_up.output])
     wires = [wire for wire in wires if GUARD not in wire.node.split("/")]
     charts = stage_charts(recorder, close_up.from_s, close_up.to_s, wires, close_up.output)
     for chart in charts:

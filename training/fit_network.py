@@ -1,14 +1,15 @@
 """Fit the network that finds S1 and S2 and tells a heart from other sounds.
 
-    python -m training.fit_network DATA --without 0 devices valve --out first.npz
-    python -m training.fit_network DATA --start first.npz --steps 11000
+    python -m training.fit_network DATA --without 0 devices valve --out early.npz
+    python -m training.fit_network DATA --without 0 devices valve --start early.npz --steps 16000 --out first.npz
+    python -m training.fit_network DATA --start first.npz --steps 36000
 
-The first fit leaves out a third of the people and two whole collections, and so can be scored on them. The second
+`first.npz` has not seen a third of the people and two whole collections, and so can be scored on them. The last command
 goes on from it with all the recordings, and replaces the weights that are shipped.
 
 DATA holds the folders that `heart_recordings.FOLDERS` names. Each has its recordings and, for hearts, a folder
 `reference`: NAME.csv with `time_s` of each beat and `run`, the number of its labelled stretch; and where known
-NAME.states.csv with `start_s`, `end_s` and `kind` of each sound. It needs torch, and a fit takes 17 minutes of a core.
+NAME.states.csv with `start_s`, `end_s` and `kind` of each sound. It needs torch, and the three take 100 minutes.
 """
 
 import argparse

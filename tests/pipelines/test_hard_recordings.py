@@ -14,7 +14,7 @@ ROWS = {
     "cinc2016": (SOUNDS, {"f1_in_place": 0.99, "rmssd_right": 0.9}),
     "circor": (SOUNDS, {"f1_in_place": 0.975}),
     "devices": (SOUNDS, {"f1_in_place": 0.94, "s1_s2_f1": 0.9}),
-    # In five recordings the labels of S1 lie on S2 or in the murmur, which costs this set 0.06.
+    # In four recordings the labels of S1 lie on S2 or in the murmur, which costs this set 0.05.
     "murmur": (SOUNDS, {"f1_in_place": 0.925, "s1_s2_f1": 0.88}),
     # In a0330 noise buries the sounds, which costs this set 0.02.
     "rhythm": (SOUNDS, {"f1_in_place": 0.975, "rmssd_right": 0.85}),
@@ -30,7 +30,7 @@ def score(shared, name, pipeline):
     return json.loads(subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, check=True).stdout)
 
 
-SHORT = {"rhythm": "in a0330 the tracker follows the noise, so F1 is 0.973", "valve": "RMSSD is right in only 0.69"}
+SHORT = {"valve": "RMSSD is right in only 0.73"}
 
 
 @pytest.mark.parametrize(

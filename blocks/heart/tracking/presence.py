@@ -27,7 +27,7 @@ _LEAST_MATCH = 0.45  # A share of the good beats' correlation with the template.
 _LEAST_LEVEL = 0.2  # A share of the good beats' amplitude. What is fainter is the ripple after the heartbeat has ended.
 # Log odds that are taken off the network's. It was shown twice as many hearts as other sounds, and a false rate does
 # more harm than a missed one. It is surer of what it has seen, so this was chosen on what was left out of a fit.
-SCEPTICISM = 3.0
+SCEPTICISM = 3.5
 # The network's log odds of a heart that a beat needs, itself and as the median among its neighbours. The first is
 # lower, since a cough may cover one beat.
 _LEAST_ODDS, _LEAST_ODDS_AROUND = -3.0, -0.5
