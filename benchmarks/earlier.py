@@ -4,6 +4,7 @@ python -m benchmarks.earlier COMMIT [runs] [first] [start] [sweep]
 """
 
 import json
+import shutil
 import statistics
 import sys
 import tarfile
@@ -11,6 +12,7 @@ import tempfile
 import tomllib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from benchmarks.commands import simulate, sweep_command
@@ -57,10 +59,13 @@ def _unpack(commit: str, folder: Path) -> dict[str, str]:
     execute(["git", "-C", Path(__file__).parents[1], "archive", "-o", folder / "earlier.tar", commit])
     with tarfile.open(folder / "earlier.tar") as archive:
         archive.extractall(tree := folder / "earlier", filter="data")
-    project = tomllib.loads((tree / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    settings = tomllib.loads((tree / "pyproject.toml").read_text(encoding="utf-8"))
+    for source, installed in settings["tool"]["hatch"]["build"]["targets"]["wheel"].get("force-include", {}).items():
+        (tree / installed).parent.mkdir(exist_ok=True)
+        (shutil.copytree if (tree / source).is_dir() else shutil.copy)(tree / source, tree / installed)
     (facts := tree / "cardioflow-0.dist-info").mkdir()
     (facts / "METADATA").write_text("Metadata-Version: 2.1\nName: cardioflow\nVersion: 0\n")
-    groups = project["entry-points"].items()
+    groups = settings["project"]["entry-points"].items()
     (facts / "entry_points.txt").write_text("".join(f"[{k}]\nbuiltin = {v['builtin']}\n" for k, v in groups))
     return {"PYTHONPATH": str(tree)}
 
@@ -75,15 +80,16 @@ def runs(folder: Path, environments: Environments) -> Rows:
 
 
 def first(folder: Path, environments: Environments) -> Rows:
-    for pipeline in ("ecg_beats", "neck_accelerometer_robust", "pcg_heart_rate", "pcg_heart_rate_robust"):
+    pipelines = "ecg_beats", "neck_accelerometer_robust", "pcg_heart_rate", "pcg_heart_rate_robust"
+    for pipeline, minutes in product(pipelines, (2, 30)):  # A short recording spares some of the compiling.
         kind, suffix, _ = _PIPELINES[pipeline]
-        command = [*CARDIOFLOW, "run", pipeline, simulate(kind, folder / f"first_{pipeline}.{suffix}", 120), "--out"]
-        times = []
+        file = simulate(kind, folder / f"first_{pipeline}_{minutes}.{suffix}", 60 * minutes)
+        command, times = [*CARDIOFLOW, "run", pipeline, file, "--out"], []
         for one in environments:
             execute([*command, tempfile.mkdtemp(dir=folder)], one)  # Python's own bytecode is not what is measured.
             empty = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
             times.append(execute([*command, tempfile.mkdtemp(dir=folder)], one | empty).time_s)
-        yield f"{pipeline}, the first run", times
+        yield f"{pipeline}, the first run on {minutes} min", times
 
 
 def start(folder: Path, environments: Environments) -> Rows:
