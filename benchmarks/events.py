@@ -8,7 +8,7 @@ import pywt
 import scipy.fft
 import scipy.signal
 
-from benchmarks.measuring import Figure, Outcome, race, require
+from benchmarks.measuring import LEVEL, Figure, Outcome, race, require
 from blocks.events.crossings import Threshold
 from blocks.events.ensemble import EnsembleAverage
 from blocks.events.epoch_spectra import Cepstrum, EpochSpectrum, MelBands
@@ -78,7 +78,7 @@ def _figures(races: Races, size: str, tolerance: float) -> list[Figure]:
         taken, (got, wanted) = race(ours, theirs, rounds=5)
         got = np.stack(got) if got.dtype == object else got
         require(np.allclose(got, wanted, rtol=0, atol=tolerance, equal_nan=True), f"{name} differs from {peer}")
-        most = 1 if name in _NO_SLOWER else None
+        most = LEVEL if name in _NO_SLOWER else None
         figures.append(Figure(f"{name}, {size}", peer, taken[0], taken[1], share_at_most=most))
     return figures
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+LEVEL = 1.2  # The target for "no slower". Between runs, the ratio of two equal times moves by so much.
 CARDIOFLOW = (sys.executable, "-m", "dataflow")
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 

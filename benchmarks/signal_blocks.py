@@ -12,7 +12,7 @@ import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import integrate, ndimage, signal
 
-from benchmarks.measuring import Figure, Outcome, race, require
+from benchmarks.measuring import LEVEL, Figure, Outcome, race, require
 from dataflow.core import Array, Events, kernel
 from dataflow.core.registry import block_types
 
@@ -142,7 +142,7 @@ def _figure(case: _Case, signals: Array) -> Figure:
         theirs = (np.transpose(theirs) if isinstance(theirs, list) else theirs)[_EDGE:-_EDGE]
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     require(error <= case.tolerance, f"{case.name} differs from {case.peer} by {error:.2g} of its size")
-    return Figure(case.name, case.peer, times[0], times[1], share_at_most=None if case.slower else 1)
+    return Figure(case.name, case.peer, times[0], times[1], share_at_most=None if case.slower else LEVEL)
 
 
 def _noise() -> Array:

@@ -126,6 +126,12 @@ class KeywordSignature:
 
 def json_schema(cls: Any) -> dict[str, Any]:
     """The JSON Schema of a block's parameters."""
+    schema: dict[str, Any] = _model(cls).model_json_schema()
+    return schema
+
+
+@cache
+def _model(cls: Any) -> Any:
     import pydantic
 
     hints = typing.get_type_hints(cls, include_extras=True)
@@ -135,9 +141,7 @@ def json_schema(cls: Any) -> dict[str, Any]:
         # The alias keeps a parameter's name from clashing with an attribute of pydantic's own.
         info = pydantic.Field(default, alias=name, description=parameter.doc, **parameter.limits)
         fields[f"field_{name}"] = hints[name], info
-    model = pydantic.create_model(cls.__name__, __config__=pydantic.ConfigDict(extra="forbid"), **fields)
-    schema: dict[str, Any] = model.model_json_schema()
-    return schema
+    return pydantic.create_model(cls.__name__, __config__=pydantic.ConfigDict(extra="forbid"), **fields)
 
 
 @cache
