@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -94,12 +94,13 @@ def template_match(frames: Frames, beats: Places, before: int, after: int, systo
     count, length, split = len(frames), len(template), before + 2 * systole // 3 if systole else len(template)
     padded, energy = np.zeros((count + length, len(weights))), np.zeros(count + length + 1)
     padded[before : before + count] = frames.features
-    (padded**2 @ weights).cumsum(out=energy[1:])
+    np.cumsum(padded**2 @ weights, out=energy[1:])
     # At the window's ends, only the part of the template that lies within it counts.
-    sizes = np.concatenate(([0.0], (template**2 @ weights).cumsum()))
-    first, last, share = _overlaps(count, before, length)
+    sizes = np.append(0.0, np.cumsum(template**2 @ weights))
+    edge = before - np.arange(count)
+    first, last = edge.clip(0, length), (edge + count).clip(0, length)
     size = sizes[last] - sizes[first] + 1e-12
-    scale = (1 + _QUIET) * share / ((energy[length:-1] - energy[:count] + _QUIET * size) * size)
+    scale = (last - first) * ((1 + _QUIET) / length) / ((energy[length:-1] - energy[:count] + _QUIET * size) * size)
     weighted, flat, channels = (template * weights).ravel(), padded.ravel(), len(weights)
     match = sliding_products(flat, weighted[: split * channels], channels, count)
     if systole:
@@ -111,14 +112,6 @@ def template_match(frames: Frames, beats: Places, before: int, after: int, systo
             np.maximum(best[:-shift], slid[shift:], out=best[:-shift])
         match += best
     return np.asarray(match * np.sqrt(np.abs(scale)))
-
-
-@lru_cache(maxsize=32)
-def _overlaps(count: int, before: int, length: int) -> tuple[Places, Places, Array]:
-    """For a template at each of `count` frames: its first row within them, the row after its last, and that share."""
-    edge = before - np.arange(count)
-    first, last = edge.clip(0, length), (edge + count).clip(0, length)
-    return first, last, (last - first) / length
 
 
 def distances(these: Array | Places, those: Array | Places) -> Array:

@@ -1,7 +1,6 @@
 """Timing each beat to a fraction of a millisecond, by its waveform."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -33,11 +32,6 @@ _LOCKED = 0.4  # The ratio of the two wanders in `_phase_is_locked` under which 
 _CENTRING = 0.05
 
 
-@lru_cache(maxsize=8)
-def _ones(count: int) -> Array:
-    return np.ones(count)
-
-
 def _best_fit(x: Array, template: Array, start: float, reach: int, scatter: float) -> tuple[float, float]:
     """Where within `reach` of `start` the template fits best, to a fraction of a sample, and the correlation there.
 
@@ -45,10 +39,10 @@ def _best_fit(x: Array, template: Array, start: float, reach: int, scatter: floa
     """
     shape, channels, first, count = template.ravel(), x.shape[1], round(start) - reach - 1, 2 * reach + 3
     seen = x[first:].ravel()
-    energies = sliding_products(seen * seen, _ones(len(shape)), channels, count)
-    fits = sliding_products(seen, shape, channels, count) / np.sqrt(energies * shape.dot(shape) + 1e-300)
-    place, fit, best, rising = start, 0.0, -1.0, fits[1:] >= fits[:-1]
-    for k in (rising[:-1] > rising[1:]).nonzero()[0].tolist():
+    energies = sliding_products(seen * seen, np.ones(len(shape)), channels, count)
+    fits = sliding_products(seen, shape, channels, count) / np.sqrt(energies * (shape @ shape) + 1e-300)
+    place, fit, best = start, 0.0, -1.0
+    for k in np.flatnonzero((fits[1:-1] >= fits[:-2]) & (fits[1:-1] > fits[2:])).tolist():
         left, top, right = fits[k : k + 3].tolist()
         here = first + k + 1 + 0.5 * (right - left) / (2 * top - left - right)
         merit = top - _SHIFT_COST * ((here - start) / reach) ** 2
@@ -153,8 +147,8 @@ class TemplateTiming(Block):
 
         That shows in the centre of energy keeping far closer to the given times than to the waveform's.
         """
-        power = np.square(np.square(x).dot(_ones(x.shape[1])))
-        centre = float(power.dot(np.arange(float(len(x)))) / power.dot(_ones(len(x)))) - expected + self.offset
+        power = np.einsum("ij,ij->i", x, x) ** 2
+        centre = float(power @ np.arange(len(x)) / power.sum()) - expected + self.offset
         lags = np.array([centre, centre - shift])
         if self.learned > 1:
             self.wander += (np.abs(lags - self.lags) - self.wander) / min(self.learned - 1, 2 * self.memory)
@@ -163,7 +157,7 @@ class TemplateTiming(Block):
 
     def _learn(self, x: Array, place: float) -> None:
         below, fraction = int(place), place % 1
-        beat = (1 - fraction) * x[below : below + self._length] + fraction * x[below + 1 : below + 1 + self._length]
+        beat = (1 - fraction) * x[below:][: self._length] + fraction * x[below + 1 :][: self._length]
         self.learned += 1
         weight = 1 / min(self.learned, self.memory)
         self.template = (1 - weight) * self.template + weight / (math.sqrt(np.vdot(beat, beat)) or 1.0) * beat
