@@ -51,6 +51,7 @@ class _Aliases:
 
 
 def _exists(module: str) -> bool:
+    """The package is looked for first, since `find_spec` would try to import a missing one, which is slow."""
     parent = module.rpartition(".")[0]
     try:
         return (not parent or parent in sys.modules or _exists(parent)) and find_spec(module) is not None

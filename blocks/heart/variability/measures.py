@@ -124,12 +124,14 @@ class IntervalMeasure(Block):
                 break
             self.next_window += 1
             if first < stop:
-                values = [math.nan] * len(self.units)
+                figures: Figures = {}
                 if known_ms[first:stop].sum() >= _LEAST_COVERAGE * 1000 * window_s:
                     (window := self.accumulator()).add(*[one[first:stop] for one in series])
-                    figures = map(window.figures().__getitem__, self.units)
-                    values = [math.nan if isinstance(one, Lacking) else one for one in figures]
-                rows.append([start_s, start_s + window_s, *values])
+                    figures = window.figures()
+                values = [figures.get(name, math.nan) for name in self.units]
+                rows.append(
+                    [start_s, start_s + window_s, *[math.nan if isinstance(one, Lacking) else one for one in values]]
+                )
         self.times, self.intervals_ms = times[first:], self.intervals_ms[first:]
         self.detrended_ms = {name: values[first:] for name, values in self.detrended_ms.items()}
         names = "start_s", "end_s", *self.units
